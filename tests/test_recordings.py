@@ -8,7 +8,7 @@ import pytest
 from click.testing import CliRunner
 from numpy.testing import assert_array_equal
 
-from gateway.cli.reading import reading_options
+from gateway.cli.reading_options import reading_options
 from gateway.recordings import ReadOptions, open_recording
 from node_agent.errors import InputError
 from tests.support.recordings import read

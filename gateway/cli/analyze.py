@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from gateway.cli.reading import reading_options
+from gateway.cli.reading_options import reading_options
 from gateway.cli.shared import note
 from gateway.recordings.options import ReadOptions
 from node_agent.errors import InputError

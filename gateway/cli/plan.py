@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from gateway.cli.simulating import TRIALS, given_option, progress_bar, running_options
+from gateway.cli.trial_options import TRIALS, given_option, progress_bar, running_options
 
 if TYPE_CHECKING:
     from gateway.lab.planning.scenario import Scenario

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import click
 
-from gateway.cli.choosing import period_options, with_progress
+from gateway.cli.period_options import period_options, with_progress
 from gateway.cli.shared import log_argument, note
 from gateway.text import printable
 from node_agent import __version__

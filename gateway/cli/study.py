@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from gateway.cli.simulating import TRIALS, given_option, progress_bar, running_options
+from gateway.cli.trial_options import TRIALS, given_option, progress_bar, running_options
 
 _TRIALS = 200
 

@@ -27,7 +27,7 @@ _NEEDS_DEBS = 3
 T = TypeVar("T")
 
 
-class Outcome(NamedTuple):
+class HostOutcome(NamedTuple):
     name: str
     ok: bool
     outcome: str
@@ -57,7 +57,7 @@ class Rollout:
             self._services.discard("broker")
         self._fetching = threading.Lock()
 
-    def install(self) -> Iterator[Outcome]:
+    def install(self) -> Iterator[HostOutcome]:
         """The broker first, since an agent proves itself through it. The gateway last, so that a new run
         begins with every node on its new settings.
         """
@@ -76,7 +76,7 @@ class Rollout:
         if GATEWAY in own:
             yield self._install(GATEWAY, self._here, own[GATEWAY])
 
-    def uninstall(self) -> Iterator[Outcome]:
+    def uninstall(self) -> Iterator[HostOutcome]:
         yield from in_parallel(
             self._run, [(*node, ["--uninstall", "node"], {}) for node in self._nodes.items()]
         )
@@ -92,10 +92,10 @@ class Rollout:
                     "on itself: give this machine's name or address."
                 )
 
-    def _install(self, name: str, machine: Machine, archive: Path) -> Outcome:
+    def _install(self, name: str, machine: Machine, archive: Path) -> HostOutcome:
         return self._run(name, machine, ["release.tar.gz"], {"release.tar.gz": archive})
 
-    def _run(self, name: str, machine: Machine, arguments: list[str], files: dict[str, Path]) -> Outcome:
+    def _run(self, name: str, machine: Machine, arguments: list[str], files: dict[str, Path]) -> HostOutcome:
         flags = [flag for flag in self._options.flags() if machine.host or flag != "--offline"]
         command, files = ["sh", "install.sh", *flags, *arguments], {"install.sh": INSTALLER, **files}
         host = machine.host or "this machine"
@@ -106,14 +106,14 @@ class Rollout:
                 done = machine.run_as_root(command, {**files, f"debs/{platform}": self._debs(platform)})
         except CopursuitError as error:
             outcome = "unreachable" if isinstance(error, UnreachableError) else "failed"
-            return Outcome(name, False, outcome, str(error))
+            return HostOutcome(name, False, outcome, str(error))
         outcome, said, detail = "".join(done.stdout.splitlines()[-1:]).partition(": ")
         if not said or (done.returncode and outcome not in ("failed", "rolled back")):
             outcome, detail = (
                 "failed",
                 f"The installer stopped ({last_line(done.stderr)}): mend that on {host}.",
             )
-        return Outcome(name, not done.returncode, outcome, detail)
+        return HostOutcome(name, not done.returncode, outcome, detail)
 
     def _debs(self, platform: str) -> Path:
         folder = self._work / "debs" / platform

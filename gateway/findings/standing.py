@@ -15,8 +15,8 @@ from node_agent.protocol.results import Result
 from node_agent.pursuit.chance import FALSE_ALARM, bar
 from node_agent.pursuit.machine import Stop
 
-_STRAY = 0.1
-"""A node strays if what the others see explains less than this part of what it does at its neighbors."""
+_DISSENT = 0.1
+"""A node dissents if what the others see explains less than this part of what it does at its neighbors."""
 _LEAST_LEFT = 1e-12
 
 
@@ -65,7 +65,7 @@ class Standing:
         return {atom for atom, scores in self._scores.items() if sorted(scores)[-most] > needed}
 
     @cached_property
-    def strays(self) -> list[str]:
+    def dissenters(self) -> list[str]:
         """The nodes at which what the others see explains next to nothing, unlike at their neighbors."""
         if len(self._shares) < 2:
             return []
@@ -79,13 +79,13 @@ class Standing:
             )
             for position, (name, shares) in enumerate(self._shares.items())
         }
-        strays = []
+        dissenters = []
         for name, part in parts.items():
             hood = self._setting.neighborhoods[name]
             theirs = [parts[other] for other in hood if other != name and other in parts]
-            if theirs and part < _STRAY * median(theirs):
-                strays.append(name)
-        return strays
+            if theirs and part < _DISSENT * median(theirs):
+                dissenters.append(name)
+        return dissenters
 
 
 def _shares(result: Result) -> dict[int, float]:

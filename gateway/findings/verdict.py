@@ -66,7 +66,7 @@ def _faults(results: Mapping[str, Result], missing: tuple[str, ...], setting: Se
 def _doubts(standing: Standing, setting: Setting) -> list[str]:
     """What speaks against the support itself."""
     if standing.shared:
-        return [f"disagrees: {', '.join(standing.strays)}"] if standing.strays else []
+        return [f"disagrees: {', '.join(standing.dissenters)}"] if standing.dissenters else []
     if standing.distinct(setting.atoms):
         return ["unshared: no atom stands out at most of the nodes"]
     return ["noise: no atom stands out from chance"] if standing.nodes else []

@@ -53,12 +53,12 @@ class Watch:
     def __init__(self, setting: Setting, history: tuple[Event, ...] = ()) -> None:
         self._setting = setting
         self._atoms = _Switches({e.atom: e.kind == "appeared" for e in history if e.atom is not None})
-        self._strays = _Switches({e.node: e.kind == "disagrees" for e in history if e.node is not None})
+        self._dissenters = _Switches({e.node: e.kind == "disagrees" for e in history if e.node is not None})
 
     def update(self, frame: int, standing: Standing, results: Mapping[str, Result]) -> list[Event]:
         if all(result.stop == Stop.NO_DATA for result in results.values()):
             return []
-        atoms, strays = self._atoms, self._strays
+        atoms, dissenters = self._atoms, self._dissenters
 
         # A newcomer was picked from N atoms and must beat them all; a known atom only has to beat chance.
         present = standing.distinct(self._setting.atoms) | (standing.distinct(1) & atoms.on)
@@ -67,6 +67,6 @@ class Watch:
             for atom in atoms.flips(present)
         ]
         if standing.shared:
-            for node in strays.flips(set(standing.strays), standing.nodes):
-                events.append(Event(frame, "disagrees" if node in strays.on else "agrees", node=node))
+            for node in dissenters.flips(set(standing.dissenters), standing.nodes):
+                events.append(Event(frame, "disagrees" if node in dissenters.on else "agrees", node=node))
         return events

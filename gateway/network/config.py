@@ -10,7 +10,7 @@ from gateway.network import dictionaries
 from gateway.network.access import GATEWAY, Access
 from gateway.network.matrices import user_matrices
 from gateway.network.neighborhoods import check_connected, topology_of
-from gateway.network.replays import Source, open_sources, split_replay
+from gateway.network.replays import ReplaySource, open_sources, split_replay
 from gateway.network.schema import NetworkFile
 from gateway.network.validation import parse, read_table
 from node_agent.errors import InputError
@@ -51,7 +51,7 @@ class Network:
         self.access = Access(self.file, self.folder)
 
         self.sensors: dict[str, dict[str, Any]] = {}
-        self.replays: dict[str, Source] = {}
+        self.replays: dict[str, ReplaySource] = {}
         self._read_sensors()
         self._matrices = self._read_matrices()
         self.basis, self.rate = self._signal()

@@ -15,14 +15,14 @@ _READING_KEYS = {field.name for field in fields(ReadOptions)}
 
 
 @dataclass(frozen=True)
-class Source:
+class ReplaySource:
     """The nodes that name one source take its channels, in order."""
 
     path: Path
     reading: ReadOptions
 
 
-def split_replay(table: Mapping[str, Any], folder: Path, where: str) -> tuple[Source, dict[str, Any]]:
+def split_replay(table: Mapping[str, Any], folder: Path, where: str) -> tuple[ReplaySource, dict[str, Any]]:
     """What the gateway reads, and what is left of the table for the node."""
     own = {key: value for key, value in table.items() if key not in _READING_KEYS}
     settings = sensor_settings(own, where)
@@ -30,16 +30,16 @@ def split_replay(table: Mapping[str, Any], folder: Path, where: str) -> tuple[So
     if type(reading.get("columns")) is int:
         reading["columns"] = str(reading["columns"])
     try:
-        return Source(folder / settings.file, TypeAdapter(ReadOptions).validate_python(reading)), own
+        return ReplaySource(folder / settings.file, TypeAdapter(ReadOptions).validate_python(reading)), own
     except ValidationError as failure:
         error = failure.errors()[0]
         key = ".".join(map(str, (where, *error["loc"])))
         raise InputError(f"{key}: {error['msg'].removeprefix('Value error, ').rstrip('.')}.") from None
 
 
-def open_sources(sources: Mapping[str, Source]) -> Iterator[tuple[Recording, list[str]]]:
+def open_sources(sources: Mapping[str, ReplaySource]) -> Iterator[tuple[Recording, list[str]]]:
     """Each recording, while it is open, with the nodes that play it."""
-    players: dict[Source, list[str]] = {}
+    players: dict[ReplaySource, list[str]] = {}
     for name, source in sources.items():
         players.setdefault(source, []).append(name)
     for source, names in players.items():

@@ -10,7 +10,7 @@ from node_agent.protocol.control import Status
 from node_agent.protocol.schema import conform
 
 
-class Sighting(NamedTuple):
+class LoggedSighting(NamedTuple):
     status: Status
     utc: float
     age: float | None
@@ -27,7 +27,7 @@ class Present(NamedTuple):
     waiting: list[str]
     problem: str | None
     counters: dict[str, int]
-    sightings: dict[str, Sighting]
+    sightings: dict[str, LoggedSighting]
 
 
 def read_present(log: LogReader) -> Present:
@@ -45,7 +45,7 @@ def read_present(log: LogReader) -> Present:
         return now - since if same_clock and since is not None else None
 
     sightings = {
-        name: Sighting(conform(Status, json.loads(status)), heard_utc, age(heard))
+        name: LoggedSighting(conform(Status, json.loads(status)), heard_utc, age(heard))
         for name, heard, heard_utc, status in nodes
     }
     return Present(

@@ -23,7 +23,7 @@ _COLUMN = f"""
 """
 
 
-class Column(NamedTuple):
+class ChartColumn(NamedTuple):
     frame: int
     """The first that it holds."""
     utc: float
@@ -52,7 +52,7 @@ class Timeline(NamedTuple):
     """Frames from one column to the next."""
     sampled: bool
     """Some column left frames unread."""
-    columns: list[Column]
+    columns: list[ChartColumn]
     warnings: list[WarningCount]
 
 
@@ -90,7 +90,7 @@ def read_timeline(log: LogReader, run: Run, first: int, last: int, budget: int |
         _count_warnings(warned, counts)
         agreement, rounds, size = (round(mean, 4) for mean in means)
         held = _held(_flat(atoms), _flat(amplitudes), frames, k + _SPARE_ATOMS)
-        columns.append(Column(frame, utc, frames, len(warned), agreement, rounds, size, held))
+        columns.append(ChartColumn(frame, utc, frames, len(warned), agreement, rounds, size, held))
     return Timeline(step, sampled, columns, sorted(counts.values(), key=lambda each: -each.frames))
 
 

@@ -9,7 +9,7 @@ from typing import Literal
 from gateway.findings.frame import iso_utc
 from gateway.service.committer import PULSE_S
 from gateway.service.roster import STALE_S
-from gateway.store.present import Present, Sighting, read_present
+from gateway.store.present import LoggedSighting, Present, read_present
 from gateway.store.reader import LogReader
 from gateway.store.timeline import frame_span
 from gateway.text import plural
@@ -45,7 +45,7 @@ class NodeHealth:
 
 
 @dataclass(frozen=True)
-class Health:
+class NetworkHealth:
     ok: bool
     problems: list[str]
     """Sentences. Empty if, and only if, all is well."""
@@ -63,7 +63,7 @@ class Health:
         return self.gateway in ("running", "waiting")
 
 
-def read_health(log: LogReader) -> Health:
+def read_health(log: LogReader) -> NetworkHealth:
     present = read_present(log)
     run, state = present.run, _gateway_state(present)
     live = state in ("running", "waiting")
@@ -80,7 +80,7 @@ def read_health(log: LogReader) -> Health:
         problems.append(f"{_listed(offline)} {'is' if len(offline) == 1 else 'are'} offline.")
     problems += [f"{node.name}: {problem}" for node in nodes for problem in node.problems]
     problems += _backlog(present, heard, span[1] if span else -1)
-    return Health(
+    return NetworkHealth(
         ok=not problems,
         problems=problems,
         network=run.spec.network,
@@ -118,7 +118,7 @@ def _gateway_problems(present: Present, state: GatewayState) -> list[str]:
     return [sentences[state]] if state in sentences else []
 
 
-def _is_fresh(sighting: Sighting) -> bool:
+def _is_fresh(sighting: LoggedSighting) -> bool:
     return sighting.status.state != "offline" and sighting.age is not None and sighting.age <= STALE_S
 
 

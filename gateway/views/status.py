@@ -6,13 +6,13 @@ from rich.table import Table
 from rich.text import Text
 
 from gateway.text import printable
-from gateway.views.health import Health, NodeHealth
+from gateway.views.health import NetworkHealth, NodeHealth
 
 _STYLES = {"ok": "", "warning": "yellow", "down": "bold red", "unknown": "dim"}
 _ABSENT = "-"
 
 
-def status_view(health: Health) -> Group:
+def status_view(health: NetworkHealth) -> Group:
     frame = "no frame yet" if health.last_frame is None else f"last frame {health.last_frame:,}"
     heading = f"{health.network}, run {health.run}: {health.gateway}, {frame}.\n"
     table = Table(box=None, pad_edge=False)

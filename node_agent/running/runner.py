@@ -19,7 +19,7 @@ from node_agent.pursuit.problem import Problem
 from node_agent.pursuit.registry import algorithm_named
 from node_agent.pursuit.steps import Scope
 from node_agent.running.clock import FrameClock
-from node_agent.running.frame import Frame
+from node_agent.running.open_frame import OpenFrame
 from node_agent.running.peers import Peers
 from node_agent.sensing import Sensing
 from node_agent.sensors.base import Sensor
@@ -69,7 +69,7 @@ class Runner:
         # A sensor that can be read late catches up after a deadline, rather than lose those frames.
         self.clock = FrameClock(config.period, slack=0 if sensor.live else 2 * config.deadline)
 
-        self._frame: Frame | None = None
+        self._frame: OpenFrame | None = None
         self._last_frame = -1
         self._last_support: Atoms = ()
         self._last_sent: tuple[Scope, bytes] | None = None
@@ -155,14 +155,14 @@ class Runner:
             problem = Problem(self._dictionary, reading.measurements, self._tuning, self._last_support)
         if self.clock.guessed:
             reading = replace(reading, flags=(*reading.flags, GUESSED))
-        self._frame = Frame(number, reading, self._algorithm, problem, self._place)
+        self._frame = OpenFrame(number, reading, self._algorithm, problem, self._place)
         self._last_frame = number
         self._send(self._frame, now)
         for sender, envelope in self.peers.begin(number):
             self._hand_over(sender, envelope, now)
         return None
 
-    def _awaited(self, frame: Frame) -> set[str]:
+    def _awaited(self, frame: OpenFrame) -> set[str]:
         # A peer that has moved on has nothing more to say. Unpaced frames follow each other so closely that
         # a broker may swap messages on two topics, so there it takes two frames to be sure.
         moved_on = frame.number + (1 if self._config.period else 2)
@@ -186,7 +186,7 @@ class Runner:
             self._publish(self._algorithm.reach or scope, payload, now)
         return min(self._repeat_at, *deadlines.values())
 
-    def _send(self, frame: Frame, now: float) -> None:
+    def _send(self, frame: OpenFrame, now: float) -> None:
         # The time that this node took to read and to compute is no part of its peers' deadline.
         self._waiting_since = now + (perf_counter() - self._stepped)
         if frame.pursuit.outgoing is not None:
@@ -225,7 +225,7 @@ class Runner:
             )
             self._outlets.counters["floods"] += 1
 
-    def _end(self, frame: Frame, now: float) -> None:
+    def _end(self, frame: OpenFrame, now: float) -> None:
         ended = self.clock.end_of(frame.number) if self._config.period else now
         result = frame.result(self._config, self._boot, ended - self._window_s)
         self._frame, self._last_support = None, result.support

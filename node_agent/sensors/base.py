@@ -19,7 +19,7 @@ class Reading:
 
 
 @dataclass
-class Health:
+class SensorHealth:
     """What the node's status says about its sensor."""
 
     rate: float | None = None
@@ -40,7 +40,7 @@ class Sensor(ABC):
     """It measures the present, so a frame that is not read on time is gone."""
 
     def __init__(self) -> None:
-        self.health = Health()
+        self.health = SensorHealth()
 
     def prepare(self, sensing: Sensing, rate: float) -> None:
         """Called before the first frame of each run. Raises `InputError` if this sensor cannot serve it."""

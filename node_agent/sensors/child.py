@@ -12,7 +12,7 @@ _DEFAULT_PIPE = 64 << 10
 _LAST_WORDS = 400
 
 
-class Child:
+class SensorProcess:
     """It leads a process group, so that whatever it starts ends with it."""
 
     def __init__(self, argv: Sequence[str], folder: Path, variables: Mapping[str, str], pipe: int) -> None:

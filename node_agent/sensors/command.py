@@ -8,8 +8,8 @@ from typing import Literal, NamedTuple
 from node_agent.errors import InputError
 from node_agent.sensing import Sensing
 from node_agent.sensors.base import Sensor
-from node_agent.sensors.child import Child
-from node_agent.sensors.layout import Carries, Layout
+from node_agent.sensors.child import SensorProcess
+from node_agent.sensors.layout import Carries, StreamLayout
 from node_agent.sensors.stream import StreamSensor
 
 _FIRST_WAIT, _LONGEST_WAIT = 0.5, 30.0
@@ -33,7 +33,7 @@ class Settings(NamedTuple):
     def problem(self) -> str | None:
         if not self.command or not self.command[0] or "\0" in "".join(self.command):
             return 'command: give the program and its arguments, as in ["python3", "adc.py"].'
-        return Layout.of(self).problem()
+        return StreamLayout.of(self).problem()
 
 
 def create(settings: Settings, node: str, folder: Path) -> Sensor:
@@ -43,7 +43,7 @@ def create(settings: Settings, node: str, folder: Path) -> Sensor:
             f"The sensor's program {program!r} is missing or not executable: install it, or correct "
             "sensor.command, in which each argument is an item of its own."
         )
-    return CommandSensor(f"`{program}`", settings.command, node, folder, Layout.of(settings))
+    return CommandSensor(f"`{program}`", settings.command, node, folder, StreamLayout.of(settings))
 
 
 class CommandSensor(StreamSensor):
@@ -51,12 +51,12 @@ class CommandSensor(StreamSensor):
 
     remedy = "run it by hand, and see that it flushes its output and matches the sensor's settings"
 
-    def __init__(self, name: str, argv: Sequence[str], node: str, folder: Path, layout: Layout) -> None:
+    def __init__(self, name: str, argv: Sequence[str], node: str, folder: Path, layout: StreamLayout) -> None:
         super().__init__(name, layout)
         self._argv, self._node, self._folder = argv, node, folder
         self._variables: dict[str, str] = {}
-        self._child: Child | None = None
-        self._ended: list[Child] = []
+        self._child: SensorProcess | None = None
+        self._ended: list[SensorProcess] = []
         self._started_at = self._start_at = 0.0
         self._wait = _FIRST_WAIT
         self._is_busy, self._was_full = True, False
@@ -116,7 +116,7 @@ class CommandSensor(StreamSensor):
         self._started_at, self._is_busy, self._filled = now, True, 0.0
         pipe = 256 << 10 if self.layout.format == "text" else 1 << 20  # Text is slower to decode.
         try:
-            self._child = Child(self._argv, self._folder, self._variables, pipe)
+            self._child = SensorProcess(self._argv, self._folder, self._variables, pipe)
         except OSError as error:
             self._fail("could not start", error.strerror or "", now)
         else:

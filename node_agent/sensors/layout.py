@@ -12,7 +12,7 @@ Carries = Literal["samples", "measurements"]
 
 
 @dataclass(frozen=True)
-class Layout:
+class StreamLayout:
     format: str = "binary"
     carries: Carries = "samples"
     iq: bool = False
@@ -25,7 +25,7 @@ class Layout:
     silence: float | None = None
 
     @classmethod
-    def of(cls, settings: Any) -> "Layout":
+    def of(cls, settings: Any) -> "StreamLayout":
         """From a sensor's `Settings`, which has these keys or some of them."""
         return cls(
             **{key.name: getattr(settings, key.name) for key in fields(cls) if key.name in settings._fields}

@@ -31,7 +31,7 @@ class Settings(NamedTuple):
         return sorted(np.argsort(keys)[: self.k].tolist())
 
 
-class Planted(Sensor):
+class PlantedSensor(Sensor):
     def __init__(self, settings: Settings, node: str) -> None:
         super().__init__()
         self._settings = settings
@@ -55,4 +55,4 @@ class Planted(Sensor):
 
 
 def create(settings: Settings, node: str, folder: Path) -> Sensor:
-    return Planted(settings, node)
+    return PlantedSensor(settings, node)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from node_agent.errors import InputError
 from node_agent.sensors.base import Sensor
 from node_agent.sensors.command import CommandSensor
-from node_agent.sensors.layout import Carries, Layout
+from node_agent.sensors.layout import Carries, StreamLayout
 
 # It is told where this package is, since the agent may run from a checkout that is not installed.
 _LAUNCH = """import sys
@@ -32,7 +32,7 @@ class Settings(NamedTuple):
         module, _, name = self.source.rpartition(":")
         if not module or "\0" in module or not name.isidentifier():
             return 'source: name a file or a module and its class, as in "accelerometer.py:Accelerometer".'
-        return Layout.of(self).problem()
+        return StreamLayout.of(self).problem()
 
 
 def create(settings: Settings, node: str, folder: Path) -> Sensor:
@@ -40,7 +40,7 @@ def create(settings: Settings, node: str, folder: Path) -> Sensor:
     if module.endswith(".py") and not (folder / module).is_file():
         raise InputError(f"The sensor's file {folder / module} is missing: correct sensor.source.")
     argv = [sys.executable, "-c", _LAUNCH, str(Path(__file__).parents[2]), json.dumps(settings._asdict())]
-    return PluginSensor(settings.source, argv, node, folder, Layout.of(settings))
+    return PluginSensor(settings.source, argv, node, folder, StreamLayout.of(settings))
 
 
 class PluginSensor(CommandSensor):

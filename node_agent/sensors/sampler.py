@@ -19,7 +19,7 @@ ADC_LIMITS = (0.0, 1023.0)
 _HASTE = 0.98
 
 
-class Plan(NamedTuple):
+class SamplingPlan(NamedTuple):
     tag: int
     """The sampler repeats it in each packet, so that measurements never meet the wrong dictionary."""
     stride: int
@@ -27,7 +27,7 @@ class Plan(NamedTuple):
     packet: bytes
 
 
-def plan_for(sensing: Sensing, rate: float, baud: int) -> Plan:
+def plan_for(sensing: Sensing, rate: float, baud: int) -> SamplingPlan:
     window = sensing.basis.window
     if sensing.instants is None:
         raise InputError("A sampler can only measure at instants: choose that dictionary in network.toml.")
@@ -47,4 +47,4 @@ def plan_for(sensing: Sensing, rate: float, baud: int) -> Plan:
         )
     payload = struct.pack(f"<fH{len(instants)}H", rate, stride, *instants)
     tag = zlib.crc32(payload) or 1
-    return Plan(tag, stride, encode_packet(Packet(0, np.frombuffer(payload, np.uint8), tag)))
+    return SamplingPlan(tag, stride, encode_packet(Packet(0, np.frombuffer(payload, np.uint8), tag)))

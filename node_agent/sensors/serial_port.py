@@ -7,10 +7,10 @@ from typing import Literal, NamedTuple
 from node_agent.sensing import Sensing
 from node_agent.sensors.base import Sensor
 from node_agent.sensors.decoder import Decoder
-from node_agent.sensors.layout import Carries, Layout
+from node_agent.sensors.layout import Carries, StreamLayout
 from node_agent.sensors.packets import Packet, PacketDecoder
 from node_agent.sensors.port import MAX_BAUD, MIN_BAUD, Port, PortError
-from node_agent.sensors.sampler import ADC_LIMITS, Plan, plan_for
+from node_agent.sensors.sampler import ADC_LIMITS, SamplingPlan, plan_for
 from node_agent.sensors.stream import StreamSensor
 
 _RETRY = 0.4
@@ -38,11 +38,11 @@ class Settings(NamedTuple):
             return f"baud: give {MIN_BAUD} to {MAX_BAUD}."
         if self.format == "sampler" and self.iq:
             return "iq: a sampler has one real input, so remove it."
-        return Layout.of(self).problem()
+        return StreamLayout.of(self).problem()
 
 
 def create(settings: Settings, node: str, folder: Path) -> Sensor:
-    path, layout = folder / settings.port, Layout.of(settings)
+    path, layout = folder / settings.port, StreamLayout.of(settings)
     if settings.format == "sampler":
         layout = replace(layout, carries="measurements", limits=layout.limits or ADC_LIMITS)
         return Sampler(path, settings.baud, layout)
@@ -52,7 +52,7 @@ def create(settings: Settings, node: str, folder: Path) -> Sensor:
 class SerialSensor(StreamSensor):
     remedy = "check the cable and the sketch, and compare the settings with `copursuit-node probe`"
 
-    def __init__(self, path: Path, baud: int, layout: Layout) -> None:
+    def __init__(self, path: Path, baud: int, layout: StreamLayout) -> None:
         super().__init__(str(path), layout)
         self.path, self.baud = path, baud
         self.port: Port | None = None
@@ -89,7 +89,7 @@ class Sampler(SerialSensor):
     It is never spoken to first, since bytes that reach a bootloader can keep the sketch from starting.
     """
 
-    _plan: Plan | None = None
+    _plan: SamplingPlan | None = None
     _send_at = 0.0
     _answered: Packet | None = None
 

@@ -13,7 +13,7 @@ from node_agent.sensing import Sensing
 from node_agent.sensors.base import Reading, Sensor, require_samples
 from node_agent.sensors.checks import RATE_TOLERANCE, RateMeter, is_flat, piles_up, reaches
 from node_agent.sensors.decoder import Decoder
-from node_agent.sensors.layout import Layout
+from node_agent.sensors.layout import StreamLayout
 from node_agent.sensors.windows import Windows
 
 _LARGEST = 1e60
@@ -35,7 +35,7 @@ class StreamSensor(Sensor):
     remedy: ClassVar[str]
     """What to do when nothing of use arrives."""
 
-    def __init__(self, name: str, layout: Layout) -> None:
+    def __init__(self, name: str, layout: StreamLayout) -> None:
         super().__init__()
         self.name, self.layout = name, layout
         self.counts: Counter[str] = Counter()

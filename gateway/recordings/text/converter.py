@@ -12,7 +12,7 @@ from gateway.recordings.options import DECIMAL_MARKS, ReadOptions, option
 from gateway.recordings.source import Source
 from gateway.recordings.table import Column
 from gateway.recordings.text.cells import Content, content_of, is_absent, number_in, proven_mark
-from gateway.recordings.text.layout import Layout
+from gateway.recordings.text.layout import TextLayout
 from gateway.recordings.text.timestamps import Timestamps
 from node_agent.arrays import Array
 
@@ -30,7 +30,7 @@ class Converter:
     its values with a comma.
     """
 
-    def __init__(self, source: Source, layout: Layout, reading: ReadOptions) -> None:
+    def __init__(self, source: Source, layout: TextLayout, reading: ReadOptions) -> None:
         self._source = source
         self._layout = layout
         self._given_mark = DECIMAL_MARKS.get(reading.decimal or "")

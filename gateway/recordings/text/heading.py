@@ -10,7 +10,7 @@ from gateway.recordings.decoding import as_western, has_stray_bytes
 from gateway.recordings.options import option
 from gateway.recordings.source import Source
 from gateway.recordings.text.cells import Content, content_of
-from gateway.recordings.text.layout import Layout, no_samples
+from gateway.recordings.text.layout import TextLayout, no_samples
 from gateway.recordings.text.lines import Line, cells_of, comment_in
 
 MAX_NAME = 200
@@ -39,7 +39,7 @@ class Heading:
     """The lines above the samples, which a logger that restarts writes again."""
 
 
-def find_heading(layout: Layout, source: Source) -> Heading:
+def find_heading(layout: TextLayout, source: Source) -> Heading:
     head = layout.head
     start = _first_sample(layout, source)
     notes = []
@@ -93,7 +93,7 @@ def stated_rate(lines: Sequence[Line]) -> float | None:
     return None
 
 
-def _first_sample(layout: Layout, source: Source) -> int:
+def _first_sample(layout: TextLayout, source: Source) -> int:
     """Lines such as "Gain,1,1" under an empty first column look like samples, until more text follows."""
     start = None
     for index, line in enumerate(layout.head):
@@ -109,24 +109,24 @@ def _first_sample(layout: Layout, source: Source) -> int:
     return start
 
 
-def _value_contents(line: Line, layout: Layout) -> list[Content]:
+def _value_contents(line: Line, layout: TextLayout) -> list[Content]:
     """What a line holds in the columns that are not text."""
     pairs = zip(cells_of(line.text, layout.delimiter), layout.contents, strict=False)
     return [content_of(cell) for cell, usual in pairs if usual in (Content.NUMBER, Content.TIMESTAMP)]
 
 
-def _has_words(line: Line, layout: Layout) -> bool:
+def _has_words(line: Line, layout: TextLayout) -> bool:
     contents = _value_contents(line, layout)
     return not contents or Content.WORD in contents or comment_in(line.text) is not None
 
 
-def _lacks_cells(line: Line, layout: Layout, header: Line | None) -> bool:
+def _lacks_cells(line: Line, layout: TextLayout, header: Line | None) -> bool:
     """Whether a line is a row of samples with some missing, and not a rule or the end of a lost line."""
     is_whole = len(cells_of(line.text, layout.delimiter)) >= layout.width
     return (is_whole or header is not None) and "--" not in line.text and not _has_words(line, layout)
 
 
-def _is_sample(line: Line, layout: Layout) -> bool:
+def _is_sample(line: Line, layout: TextLayout) -> bool:
     cells, contents = cells_of(line.text, layout.delimiter), _value_contents(line, layout)
     words, empty = contents.count(Content.WORD), contents.count(Content.EMPTY)
     if len(cells) < layout.width or comment_in(line.text) is not None or words + empty == len(contents):
@@ -143,7 +143,7 @@ def _has_digit(cell: str) -> bool:
     return re.search(r"(?<![^\W\d])\d", cell) is not None
 
 
-def _numbering(lines: Sequence[Line], layout: Layout) -> list[str] | None:
+def _numbering(lines: Sequence[Line], layout: TextLayout) -> list[str] | None:
     """The names, if the first line is a header of rising whole numbers: sensor ids, or pandas's 0,1,2."""
     cells = [cell.strip() for cell in cells_of(lines[0].text, layout.delimiter)]
     numbers = cells[1:] if cells[0] == "" else cells
@@ -162,7 +162,7 @@ def _numbering(lines: Sequence[Line], layout: Layout) -> list[str] | None:
     return cells if has_fractions and cells[0] not in ("", "0") else None
 
 
-def _labels(line: Line, layout: Layout) -> list[str]:
+def _labels(line: Line, layout: TextLayout) -> list[str]:
     text = comment_in(line.text) or line.text
     if layout.width == 1:
         return [text.strip().strip('"')]
@@ -183,7 +183,7 @@ def _labels(line: Line, layout: Layout) -> list[str]:
     return cells
 
 
-def _names_and_units(above: Sequence[Line], layout: Layout) -> tuple[Line | None, Line | None]:
+def _names_and_units(above: Sequence[Line], layout: TextLayout) -> tuple[Line | None, Line | None]:
     """Of the lines as wide as the table, the one with the most different words names the columns."""
     used = [index for index, content in enumerate(layout.contents) if content is not Content.EMPTY]
     names: Line | None = None
@@ -208,7 +208,7 @@ def _names_and_units(above: Sequence[Line], layout: Layout) -> tuple[Line | None
     return names, units
 
 
-def _refuse_split_decimals(header: Line, samples: Sequence[Line], layout: Layout, source: Source) -> None:
+def _refuse_split_decimals(header: Line, samples: Sequence[Line], layout: TextLayout, source: Source) -> None:
     names = cells_of(header.text, ",")
     if (
         layout.delimiter != ","

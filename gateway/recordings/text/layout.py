@@ -24,7 +24,7 @@ _NO_DELIMITER = ";"
 
 
 @dataclass(frozen=True)
-class Layout:
+class TextLayout:
     head: list[Line]
     """The first lines that are not blank."""
     delimiter: str
@@ -35,7 +35,7 @@ class Layout:
     is_complex: bool
 
 
-def find_layout(lines: Iterator[Line], source: Source, reading: ReadOptions) -> Layout:
+def find_layout(lines: Iterator[Line], source: Source, reading: ReadOptions) -> TextLayout:
     head = _head(lines)
     texts = [line.text for line in head if comment_in(line.text) is None and re.search(r"\d", line.text)]
     # Titles and headers come first, so the later lines show the samples. The very last may be cut off.
@@ -49,7 +49,7 @@ def find_layout(lines: Iterator[Line], source: Source, reading: ReadOptions) -> 
     width = median_high(map(len, rows))
     rows = rows[: max(3, 5000 // max(1, width))]
     cells = [cell for row in rows for cell in row]
-    return Layout(
+    return TextLayout(
         head=head,
         delimiter=delimiter,
         width=width,

@@ -23,7 +23,7 @@ from gateway.recordings.table import (
 from gateway.recordings.text.cells import Content, content_of
 from gateway.recordings.text.converter import Converter
 from gateway.recordings.text.heading import code_page_note, find_heading, stated_rate, tidy_name
-from gateway.recordings.text.layout import MAX_HEAD_LINES, Layout, find_layout, no_samples
+from gateway.recordings.text.layout import MAX_HEAD_LINES, TextLayout, find_layout, no_samples
 from gateway.recordings.text.lines import HOLE, MAX_LINE, Line, cells_of, comment_in, read_lines
 from gateway.recordings.text.rows import Rows
 from node_agent.arrays import Array
@@ -44,7 +44,7 @@ def read_delimited(source: Source, reading: ReadOptions) -> Table:
     return _channels_in_columns(source, layout, reading)
 
 
-def _orientation(source: Source, layout: Layout, reading: ReadOptions) -> str:
+def _orientation(source: Source, layout: TextLayout, reading: ReadOptions) -> str:
     """Channels are rows if there are more cells across than lines down, and no header names the columns."""
     if layout.width > MAX_COLUMNS:
         return "rows"
@@ -58,7 +58,7 @@ def _orientation(source: Source, layout: Layout, reading: ReadOptions) -> str:
     return "rows"
 
 
-def _channels_in_columns(source: Source, layout: Layout, reading: ReadOptions) -> Table:
+def _channels_in_columns(source: Source, layout: TextLayout, reading: ReadOptions) -> Table:
     heading = find_heading(layout, source)
     rows, converter = Rows(source, layout, heading), Converter(source, layout, reading)
     check_width(rows.width, source)
@@ -87,7 +87,7 @@ def _channels_in_columns(source: Source, layout: Layout, reading: ReadOptions) -
     )
 
 
-def _channels_in_rows(source: Source, layout: Layout, reading: ReadOptions) -> Table:
+def _channels_in_rows(source: Source, layout: TextLayout, reading: ReadOptions) -> Table:
     converter, scratch = Converter(source, layout, reading), source.scratch()
     dtype = np.dtype(complex if layout.is_complex else float)
     grids: list[Grid] = []
@@ -123,7 +123,7 @@ def _channels_in_rows(source: Source, layout: Layout, reading: ReadOptions) -> T
     return Table(grid, columns, stated_rate(skipped), notes, nan_is_empty=True)
 
 
-def _has_labels(layout: Layout) -> bool:
+def _has_labels(layout: TextLayout) -> bool:
     return layout.contents[0] in (Content.WORD, Content.EMPTY)
 
 

@@ -10,7 +10,7 @@ from gateway.recordings.source import Source
 from gateway.recordings.table import MAX_GAPS
 from gateway.recordings.text.cells import Content, content_of
 from gateway.recordings.text.heading import Heading
-from gateway.recordings.text.layout import Layout
+from gateway.recordings.text.layout import TextLayout
 from gateway.recordings.text.lines import HOLE, MAX_LINE, Line, cells_of, comment_in
 
 _TAIL_LINES = 40
@@ -26,7 +26,7 @@ _REMARK = "passed over text among the samples"
 class Rows:
     """Yields each row's line number and `width` cells, and keeps account of the lines that are no rows."""
 
-    def __init__(self, source: Source, layout: Layout, heading: Heading) -> None:
+    def __init__(self, source: Source, layout: TextLayout, heading: Heading) -> None:
         self._source = source
         self._layout = layout
         self._heading = heading

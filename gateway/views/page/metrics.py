@@ -8,7 +8,7 @@ from prometheus_client.registry import Collector
 
 from gateway.store.reader import LogReader
 from gateway.store.timeline import read_timeline
-from gateway.views.health import Health, read_health
+from gateway.views.health import NetworkHealth, read_health
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 
@@ -57,7 +57,7 @@ class _Metrics(Collector):
                 yield GaugeMetricFamily(f"copursuit_frame_{name}", meaning, getattr(column, key))
 
 
-def _of_nodes(health: Health) -> Iterator[Metric]:
+def _of_nodes(health: NetworkHealth) -> Iterator[Metric]:
     def gauge(name: str, meaning: str, values: list[float | None]) -> Metric:
         family = GaugeMetricFamily(f"copursuit_node_{name}", meaning, labels=["node"])
         for node, value in zip(health.nodes, values, strict=True):

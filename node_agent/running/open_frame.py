@@ -10,7 +10,7 @@ from node_agent.pursuit.steps import Algorithm
 from node_agent.sensors.base import Reading
 
 
-class Frame:
+class OpenFrame:
     def __init__(
         self, number: int, reading: Reading, algorithm: Algorithm, problem: Problem | None, place: Place
     ) -> None:
