@@ -15,8 +15,9 @@ from gateway.lab.planted import Planted, plant
 from gateway.network.topology import ring
 from node_agent.pursuit.dictionary import DenseDictionary
 from node_agent.pursuit.machine import Place, Pursuit
-from node_agent.pursuit.problem import Problem, Tuning
+from node_agent.pursuit.problem import Problem
 from node_agent.pursuit.registry import algorithm_named
+from node_agent.pursuit.tuning import Tuning
 
 LARGE = {"m": 256, "n": 4096, "k": 32}
 _PLACE = Place("0", tuple("01234"), tuple("0123456789"))

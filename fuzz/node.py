@@ -33,13 +33,12 @@ def node(data, folder):
     plain = samples.CONFIG._replace(
         algorithm=choose.pick(NAMES),
         period=choose.pick((1.0, 0.0)),
-        track=choose.rarely(),
-        find_k=choose.rarely(),
+        tuning=samples.CONFIG.tuning._replace(track=choose.rarely(), find_k=choose.rarely()),
         dictionary=hashlib.sha256(file).hexdigest(),
         dictionary_bytes=len(file),
     )
     config, now = _as_received(choose.stretched(plain)) or plain, 100.0
-    codec = VoteCodec(sensing.basis.atoms, config.k)
+    codec = VoteCodec(sensing.basis.atoms, config.tuning.k)
     sensor = open_sensor({"kind": "tones", "hz": choose.pick(([3.0, 9.0], []))}, "a", folder)
     outlets = Outlets(
         lambda _, payload: sent.append(codec.decode(payload)) or True,

@@ -11,6 +11,7 @@ from node_agent.protocol.results import Result, RoundLog, encode_result, pack_me
 from node_agent.protocol.schema import as_map
 from node_agent.protocol.votes import Envelope, VoteCodec
 from node_agent.pursuit.steps import HOLD, STOP, Message, pack_floats
+from node_agent.pursuit.tuning import Tuning
 from node_agent.sensing import Basis
 from node_agent.sensors.packets import Packet, encode_packet
 from node_agent.storage.bookmark import Bookmark
@@ -37,7 +38,7 @@ DICTIONARY = DICTIONARIES[0]
 CONFIG = Config(
     run="0123456789abcdef",
     algorithm="dcsp",
-    k=K,
+    tuning=Tuning(K),
     neighborhood=NAMES[:2],
     network=NAMES,
     dictionary=hashlib.sha256(DICTIONARY).hexdigest(),

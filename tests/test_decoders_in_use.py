@@ -20,6 +20,7 @@ from node_agent.protocol.packing import pack
 from node_agent.protocol.results import encode_result
 from node_agent.protocol.votes import MAX_FRAME, Envelope, VoteCodec
 from node_agent.pursuit.steps import Message
+from node_agent.pursuit.tuning import Tuning
 from node_agent.running.runner import Outlets, Runner
 from node_agent.sensing import Basis, Sensing
 from node_agent.sensors import open_sensor
@@ -58,7 +59,7 @@ def test_a_bad_vote_is_dropped_and_counted_and_the_frame_goes_on(payload, tmp_pa
 def test_a_small_dictionary_cannot_ask_for_a_fit_of_gigabytes(tmp_path):
     sensing = Sensing(Basis("fourier", 2**14), instants=np.arange(2**14))
     with pytest.raises(InputError, match="lower K or M"):
-        runner_of(samples.CONFIG._replace(k=1024), sensing, tmp_path, Counter(), [])
+        runner_of(samples.CONFIG._replace(tuning=Tuning(1024)), sensing, tmp_path, Counter(), [])
 
 
 def test_a_result_that_cannot_be_of_its_run_is_counted_and_set_aside(tmp_path):

@@ -6,7 +6,8 @@ import pytest
 from gateway.network.dictionaries import KINDS, draw
 from node_agent.errors import InputError
 from node_agent.pursuit.dictionary import DenseDictionary
-from node_agent.pursuit.problem import Problem, Tuning
+from node_agent.pursuit.problem import Problem
+from node_agent.pursuit.tuning import Tuning
 from node_agent.sensing import Basis, Sensing
 
 BASES = [

@@ -12,8 +12,8 @@ from gateway.network.topology import ring
 from node_agent.errors import InputError
 from node_agent.protocol.votes import MAX_FRAME, MAX_TAG, Envelope, VoteCodec
 from node_agent.pursuit.limits import check_search
-from node_agent.pursuit.problem import Tuning
 from node_agent.pursuit.steps import pack_floats
+from node_agent.pursuit.tuning import Tuning
 from tests.support.faults import run_with_faults
 from tests.support.scenes import analyzed, problem, public_recording, solve, success
 

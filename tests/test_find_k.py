@@ -10,8 +10,9 @@ from gateway import recover
 from node_agent.errors import InputError
 from node_agent.pursuit.chance import bar
 from node_agent.pursuit.dictionary import DenseDictionary
-from node_agent.pursuit.problem import Problem, Tuning
+from node_agent.pursuit.problem import Problem
 from node_agent.pursuit.pruning import prune
+from node_agent.pursuit.tuning import Tuning
 from tests.support.scenes import ALGORITHMS, Scene, codes, is_right, problem, solve, success
 
 either = pytest.mark.parametrize("algorithm", ALGORITHMS)

@@ -10,7 +10,7 @@ from gateway.findings.watch import Event, Watch
 from gateway.lab.overlap import compare
 from gateway.network.run import Setting
 from node_agent.protocol.results import Result
-from node_agent.pursuit.problem import Tuning
+from node_agent.pursuit.tuning import Tuning
 from tests.support.scenes import ALGORITHMS, Scene, analyzed, codes, public_recording
 
 either = pytest.mark.parametrize("algorithm", ALGORITHMS)

@@ -18,7 +18,7 @@ PARTS = {
 ORDER = [f"{package}.{part}" for package, parts in PARTS.items() for part in parts.split()]
 ON_A_BOARD = {"node_agent", "numpy", "msgpack", "paho", "serial", *sys.stdlib_module_names}
 PURE = {"node_agent", "numpy", "msgpack", "abc", "collections", "dataclasses", "enum", "functools", "hashlib"}
-PURE |= {"importlib", "itertools", "math", "operator", "re", "struct", "types", "typing"}
+PURE |= {"importlib", "itertools", "math", "numbers", "operator", "re", "struct", "types", "typing"}
 
 FILES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path

@@ -9,10 +9,11 @@ from gateway.lab.memory import places_of, run_frame
 from gateway.lab.planted import plant
 from node_agent.pursuit.dictionary import DenseDictionary
 from node_agent.pursuit.machine import Drop, Place, Pursuit, Stop
-from node_agent.pursuit.problem import Problem, Tuning
+from node_agent.pursuit.problem import Problem
 from node_agent.pursuit.ranking import majority, top
 from node_agent.pursuit.registry import NAMES, algorithm_named
 from node_agent.pursuit.steps import STOP, Message
+from node_agent.pursuit.tuning import Tuning
 from tests.support.faults import run_in_any_order
 
 DCSP = algorithm_named("dcsp")

@@ -1,5 +1,6 @@
 """network.toml: what it may say, and how a mistake in it is named."""
 
+import msgpack
 import numpy as np
 import pytest
 import scipy.io
@@ -10,6 +11,8 @@ from gateway.network.run import RunSpec, describe_run
 from gateway.security.node_files import write_node_files
 from hil_tests.networks import EASY, merged
 from node_agent.errors import InputError
+from node_agent.protocol.control import Config, decode, encode
+from node_agent.pursuit.tuning import OPTIONS
 from node_agent.settings import load_settings
 
 FOUR = {**EASY, "nodes": {name: {} for name in "abcd"}}
@@ -78,6 +81,53 @@ def test_check_names_the_key_at_fault(cli, tmp_path, sections, words):
     sentence = cli("check", path).error()
     assert words in sentence
     assert str(path) in sentence
+
+
+@pytest.mark.parametrize(
+    "topology", [{"range": 5}, {"columns": 2}, {"kind": "full", "size": 2}, {"kind": "full", "columns": 2}]
+)
+def test_a_key_of_another_topology_is_pointed_out_and_not_refused(cli, tmp_path, topology):
+    path = tmp_path / "network.toml"
+    path.write_text(tomlkit.dumps(merged(FOUR, {"topology": topology})))
+    code, _, notes = cli("check", path)
+    assert code == 0
+    assert f"topology.{list(topology)[-1]} has no effect" in notes
+
+
+@pytest.mark.parametrize(
+    ("pursuit", "m", "words"),
+    [
+        ({"algorithm": "evidence"}, 1024, "that of c is larger"),
+        ({"k": 100}, 65536, "A fit would take c over"),
+    ],
+)
+def test_the_largest_m_is_held_against_the_limits_too(cli, tmp_path, pursuit, m, words):
+    path = tmp_path / "network.toml"
+    sections = {"signal": {"window": 65536}, "dictionary": {"m": 250}, "pursuit": pursuit}
+    path.write_text(tomlkit.dumps(merged(FOUR, sections)))
+    assert cli("check", path).code == 0
+    path.write_text(tomlkit.dumps(merged(FOUR, sections | {"nodes": {"c": {"m": m}}})))
+    assert words in cli("check", path).error()
+
+
+def test_playing_other_columns_of_a_recording_is_another_run(network, tmp_path):
+    np.save(tmp_path / "pump.npy", np.random.default_rng(0).standard_normal((512, 6)))
+    first, again, other = (
+        describe_run(network(sensor={"kind": "replay", "file": "pump.npy", "columns": columns}))
+        for columns in ("0-3", "0-3", "2-5")
+    )
+    assert RunSpec.from_json(first.to_json()) == again
+    assert first != other
+
+
+@pytest.mark.parametrize("name", OPTIONS)
+def test_each_option_of_a_pursuit_is_a_key_and_a_flag_and_reaches_the_nodes(network, cli, name):
+    value = 7 if OPTIONS[name].bounds else not getattr(network().tuning, name)
+    spec = RunSpec.from_json(describe_run(network(pursuit={name: value})).to_json())
+    sent = encode(spec.config("0123456789abcdef", "a"))
+    assert msgpack.unpackb(sent)[name] == getattr(decode(Config, sent).tuning, name) == value
+    for command in ("analyze", "replay"):
+        assert f"-{name.replace('_', '-')} " in cli(command, "--help").out
 
 
 def test_broken_toml_is_placed_by_its_line(cli, tmp_path):

@@ -9,9 +9,10 @@ from gateway.lab.memory import places_of, run_frame
 from gateway.network.topology import ring
 from node_agent.pursuit.dictionary import DenseDictionary
 from node_agent.pursuit.machine import Drop, Pursuit
-from node_agent.pursuit.problem import Problem, Tuning
+from node_agent.pursuit.problem import Problem
 from node_agent.pursuit.registry import algorithm_named
 from node_agent.pursuit.steps import Message
+from node_agent.pursuit.tuning import Tuning
 from tests.support.faults import run_in_any_order
 from tests.support.scenes import ALGORITHMS, Scene, is_exact, is_right, problem, solve
 

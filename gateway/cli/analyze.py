@@ -7,11 +7,13 @@ from typing import Any
 
 import click
 
+from gateway.cli.pursuit_options import pursuit_options
 from gateway.cli.reading_options import reading_options
 from gateway.cli.shared import note
 from gateway.recordings.options import ReadOptions
 from node_agent.errors import InputError
 from node_agent.pursuit.registry import NAMES
+from node_agent.pursuit.tuning import Tuning
 from node_agent.sensing import BASES
 
 _COUNT = click.IntRange(min=1)
@@ -30,15 +32,13 @@ def _address(context: click.Context, parameter: click.Parameter, text: str | Non
 @click.command(context_settings={"show_default": True})
 @click.argument("files", nargs=-1, required=True, type=click.Path(path_type=Path))
 @click.option("--window", type=click.IntRange(min=2), default=1024, help="Samples in a frame.")
-@click.option("-k", type=_COUNT, default=4, help="Atoms to find.")
+@pursuit_options(k=4)
 @click.option("-m", type=_COUNT, help="Measurements that a node keeps of a window.  [default: window / 8]")
 @click.option("--basis", type=click.Choice(BASES), default="fourier")
 @click.option("--sensing", type=click.Choice(["instants", "gaussian", "bernoulli"]), default="instants")
 @click.option("--oversample", type=click.IntRange(1, 16), default=1, help="A finer grid of frequencies.")
 @click.option("--algorithm", type=click.Choice(NAMES), default="dcsp")
 @click.option("--neighborhood", type=_COUNT, default=5, metavar="G", help="Nodes heard, itself included.")
-@click.option("--find-k", is_flag=True, help="Take K as an upper bound.")
-@click.option("--track", is_flag=True, help="Start each frame from the last one's support.")
 @click.option("--seed", type=click.IntRange(min=0), default=0, help="For the dictionaries.")
 @click.option("--frames", type=_COUNT, metavar="COUNT", help="Stop after this many.")
 @click.option("--transport", type=click.Choice(["memory", "mqtt"]), default="memory")
@@ -56,6 +56,7 @@ def _address(context: click.Context, parameter: click.Parameter, text: str | Non
 def command(
     files: tuple[Path, ...],
     reading: ReadOptions,
+    pursuit: dict[str, Any],
     frames: int | None,
     transport: str,
     broker: tuple[str, int] | None,
@@ -85,7 +86,7 @@ def command(
             )
         for text in recording.notes:
             note(f"Note: {text}")
-        analysis = Analysis(recording, Method(**method), frames)
+        analysis = Analysis(recording, Method(tuning=Tuning(**pursuit), **method), frames)
         spec, tally = analysis.spec, Tally(analysis.spec)
         found = analysis.in_memory() if transport == "memory" else analysis.over_mqtt(broker, log)
         stack.enter_context(closing(found))

@@ -34,6 +34,8 @@ def command(path: Path, local: bool, new_run: bool, stop: bool, quiet: bool) -> 
         raise click.UsageError("--stop ends a run, so it cannot go with --local or --new-run")
     show_progress()
     network = load_network(path)
+    for text in network.notes:
+        note(f"Note: {text}")
     with suppress(KeyboardInterrupt), ExitStack() as stack:
         if local:
             stack.enter_context(local_broker(network))

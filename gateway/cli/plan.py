@@ -68,7 +68,7 @@ def command(
     from gateway.lab.workers import workers
     from gateway.network.config import load_network
     from gateway.views.plan import plan_json, print_plan
-    from node_agent.pursuit.problem import Tuning
+    from node_agent.pursuit.tuning import Tuning
 
     if file and (option := given_option(("n", "k", "nodes", "m"))):
         raise click.UsageError(f"{file} fixes {option}: change it there, or drop the file")
@@ -81,7 +81,7 @@ def command(
         n, nodes = network.basis.atoms, len(network.names)
         algorithm = algorithm or network.file.pursuit.algorithm
         # Every trial is a first frame, with nothing to track from.
-        tuning = Tuning(network.tuning.k, network.tuning.find_k, max_rounds=network.tuning.max_rounds)
+        tuning = network.tuning._replace(track=False)
     if measurement_snr is not None:
         snr = measurement_snr - measurement_gain_db(n)
     scenario = Scenario(algorithm or "dcsp", tuning, n, nodes, snr, signals == "identical", network)

@@ -2,10 +2,12 @@
 
 import json
 from pathlib import Path
+from typing import Any
 
 import click
 
 from gateway.cli.period_options import period_options, with_progress
+from gateway.cli.pursuit_options import pursuit_options
 from gateway.cli.shared import log_argument, note
 from gateway.text import printable
 from node_agent import __version__
@@ -19,24 +21,21 @@ _DIFFERENCES_SHOWN = 20
 @click.option("--run", "number", type=int, metavar="NUMBER", help="[default: the last]")
 @period_options
 @click.option("--algorithm", type=click.Choice(NAMES), help="[default: the run's]")
-@click.option("-k", type=click.IntRange(min=1), help="Atoms to find.  [default: the run's]")
-@click.option("--find-k/--no-find-k", default=None, help="Take K as an upper bound.")
-@click.option("--track/--no-track", default=None, help="Start each frame from the last one's support.")
 @click.option("--json", "as_json", is_flag=True, help="One line of JSON a frame, and nothing else.")
+@pursuit_options()
 def command(
     log: Path,
     number: int | None,
     since: float | None,
     until: float | None,
     algorithm: str | None,
-    k: int | None,
-    find_k: bool | None,
-    track: bool | None,
+    pursuit: dict[str, Any],
     as_json: bool,
 ) -> None:
     """Solve a run's recorded measurements again, and compare with what its nodes found.
 
     The run must have had `measurements = true` under [log]. Only the log is read, and it is not changed.
+    What is not given stays as it was in the run.
     """
     from gateway.store.reader import LogReader
     from gateway.store.selection import period_of, require_recorded, select
@@ -48,7 +47,7 @@ def command(
         run = reader.run(number)
         require_recorded([run], measurements=True)
         (stretch,) = select(reader, [run], period_of(since, until))
-        spec = varied(run.spec, algorithm, k, find_k, track)
+        spec = varied(run.spec, algorithm, pursuit)
         if run.version != __version__:
             note(f"Note: release {printable(run.version)} began this run, and its algorithms may differ.")
         comparisons = with_progress(replay(reader, stretch, spec), stretch.count, prints=as_json)

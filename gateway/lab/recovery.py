@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -13,8 +12,9 @@ from node_agent.arrays import Array, Atoms
 from node_agent.errors import InputError
 from node_agent.pursuit.dictionary import DenseDictionary
 from node_agent.pursuit.limits import MAX_NODES, check_search
-from node_agent.pursuit.problem import Problem, Tuning
+from node_agent.pursuit.problem import Problem
 from node_agent.pursuit.registry import algorithm_named
+from node_agent.pursuit.tuning import tuning_of, whole
 
 
 @dataclass(frozen=True)
@@ -41,9 +41,8 @@ def recover(
     algorithm: str = "dcsp",
     neighborhoods: Iterable[Iterable[int]] | None = None,
     *,
-    find_k: bool = False,
     previous: Iterable[Iterable[int]] | None = None,
-    max_rounds: int | None = None,
+    **options: Any,
 ) -> Recovery:
     """Find the K atoms that are active at every node, where node q measured y_q = A_q x_q + noise.
 
@@ -54,7 +53,7 @@ def recover(
         algorithm: A name from `node_agent.pursuit.registry.NAMES`.
         neighborhoods: For each node, the nodes that it listens to besides itself. None is all.
         previous: The `supports` of the frame before, to track from.
-        max_rounds: A cap on the rounds, in place of the algorithm's own.
+        options: Other keys of `[pursuit]`: `find_k`, and `max_rounds` in place of the algorithm's own cap.
 
     Raises:
         InputError: A `ValueError` that says what is wrong, at which node.
@@ -65,8 +64,7 @@ def recover(
     vectors = [_numbers(y, f"measurements[{q}]") for q, y in enumerate(_listed(measurements, "measurements"))]
     _check_shapes(matrices, vectors)
     count, atoms = len(matrices), matrices[0].shape[1]
-    cap = None if max_rounds is None else _whole(max_rounds, "max_rounds")
-    tuning = Tuning(_whole(k, "k"), find_k, previous is not None, cap)
+    tuning = tuning_of({"k": k, "track": previous is not None, **options})
     hoods = (
         [range(count)] * count
         if neighborhoods is None
@@ -100,12 +98,6 @@ def _listed(items: Iterable[Any], name: str) -> list[Any]:
         return list(items)
     except TypeError:
         raise InputError(f"{name} is {items!r}: give a list.") from None
-
-
-def _whole(value: object, name: str) -> int:
-    if isinstance(value, bool) or not isinstance(value, Integral):
-        raise InputError(f"{name} is {value!r}: give a whole number.")
-    return int(value)
 
 
 def _numbers(values: ArrayLike, name: str) -> Array:
@@ -145,9 +137,7 @@ def _indices(lists: Iterable[Iterable[int]], name: str, count: int, bound: int) 
     """One sorted set of indices below `bound` for each of `count` nodes."""
     checked = []
     for q, items in enumerate(_listed(lists, name)):
-        indices = sorted(
-            {_whole(item, f"An entry of {name}[{q}]") for item in _listed(items, f"{name}[{q}]")}
-        )
+        indices = sorted({whole(item, f"An entry of {name}[{q}]") for item in _listed(items, f"{name}[{q}]")})
         if indices and not 0 <= indices[0] <= indices[-1] < bound:
             raise InputError(f"{name}[{q}] is {indices}: use indices from 0 to {bound - 1}.")
         checked.append(tuple(indices))

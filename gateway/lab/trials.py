@@ -14,8 +14,9 @@ from gateway.network.topology import Topology, ring
 from node_agent.errors import InputError
 from node_agent.pursuit.dictionary import DenseDictionary
 from node_agent.pursuit.limits import MAX_NODES, check_search
-from node_agent.pursuit.problem import Problem, Tuning
+from node_agent.pursuit.problem import Problem
 from node_agent.pursuit.registry import algorithm_named
+from node_agent.pursuit.tuning import Tuning
 
 SIGNALS = ("independent", "identical")
 MAX_ENTRIES = 1 << 26

@@ -9,17 +9,17 @@ import numpy as np
 from gateway.network import dictionaries
 from gateway.network.access import GATEWAY, Access
 from gateway.network.matrices import user_matrices
-from gateway.network.neighborhoods import check_connected, topology_of
+from gateway.network.neighborhoods import check_connected, topology_of, unused_keys
 from gateway.network.replays import ReplaySource, open_sources, split_replay
 from gateway.network.schema import NetworkFile
 from gateway.network.validation import parse, read_table
 from node_agent.errors import InputError
 from node_agent.mqtt.broker import Broker
 from node_agent.protocol.control import MAX_PACKET_BYTES, MAX_WAIT_S, MIN_PERIOD_S
-from node_agent.pursuit.limits import check_search
-from node_agent.pursuit.problem import Tuning
+from node_agent.pursuit.limits import check_memory, check_search
 from node_agent.pursuit.registry import algorithm_named
 from node_agent.pursuit.steps import Scope
+from node_agent.pursuit.tuning import Tuning
 from node_agent.sensing import MAX_WINDOW, Basis, Sensing
 from node_agent.sensors import sensor_settings
 
@@ -29,7 +29,10 @@ _SIMULATED = ("tones", "planted", "replay")
 def load_network(path: Path) -> "Network":
     table = read_table(path)
     try:
-        return Network(table, path)
+        network = Network(table, path)
+        for name, m in network.m.items():
+            check_memory(network.tuning.k, rows=m, width=network.width, where=name)
+        return network
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
@@ -57,10 +60,9 @@ class Network:
         self.basis, self.rate = self._signal()
         self.period = self._period()
         self.topology = topology_of(self.file)
-        self.notes += check_connected(self.file, self.topology, self.period)
+        self.notes += [*unused_keys(self.file), *check_connected(self.file, self.topology, self.period)]
 
-        pursuit = self.file.pursuit
-        self.tuning = Tuning(pursuit.k, pursuit.find_k, pursuit.track, pursuit.max_rounds)
+        self.tuning = Tuning(**self.file.pursuit.model_dump(exclude={"algorithm"}))
         wanted = self.file.dictionary.remove_offset
         self.remove_offset = self.basis.name != "identity" if wanted is None else wanted
         self.width = next((matrix.shape[2] for matrix in self._matrices.values() if matrix.ndim == 3), 0)
@@ -174,10 +176,13 @@ class Network:
             reach = algorithm_named(algorithm).reach
         except InputError as error:
             raise InputError(f"pursuit.algorithm: {error}") from None
-        name = min(self.m, key=self.m.__getitem__)
-        freedom = self.m[name] - self.remove_offset
+        name, largest = (end(self.m, key=self.m.__getitem__) for end in (min, max))
         try:
-            check_search(algorithm, self.tuning, freedom=freedom, atoms=atoms, width=self.width, where=name)
+            for where in (name, largest):
+                freedom = self.m[where] - self.remove_offset
+                check_search(
+                    algorithm, self.tuning, freedom=freedom, atoms=atoms, width=self.width, where=where
+                )
         except InputError as error:
             raise InputError(f"pursuit.k, with dictionary.m: {error}") from None
         if reach is Scope.ALL and 5 * atoms > MAX_PACKET_BYTES:

@@ -6,6 +6,7 @@ from gateway.network.topology import Topology
 from node_agent.errors import InputError
 
 _NODE_KEY = {"range": "position", "explicit": "listens_to"}
+_KIND_OF_KEY = {"size": "ring", "columns": "grid", "range": "range"}
 
 
 def topology_of(file: NetworkFile) -> Topology:
@@ -26,6 +27,15 @@ def topology_of(file: NetworkFile) -> Topology:
     if section.columns is None:
         raise InputError("topology.columns is missing: say how many nodes make a row of the grid.")
     return shapes.grid(len(names), section.columns)
+
+
+def unused_keys(file: NetworkFile) -> list[str]:
+    section = file.topology
+    return [
+        f'topology.{key} has no effect: set topology.kind = "{kind}", or remove it.'
+        for key, kind in _KIND_OF_KEY.items()
+        if key in section.model_fields_set and section.kind != kind
+    ]
 
 
 def check_connected(file: NetworkFile, topology: Topology, period: float) -> list[str]:

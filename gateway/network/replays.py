@@ -1,7 +1,7 @@
 """Replay sensors. In network.toml they name any recording; a node gets its one channel as a .npy."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, fields
+from dataclasses import asdict, dataclass, fields
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +20,13 @@ class ReplaySource:
 
     path: Path
     reading: ReadOptions
+
+    @property
+    def given(self) -> dict[str, Any]:
+        """The keys that decide which samples are played."""
+        return {
+            key: value for key, value in asdict(self.reading).items() if value != getattr(ReadOptions, key)
+        }
 
 
 def split_replay(table: Mapping[str, Any], folder: Path, where: str) -> tuple[ReplaySource, dict[str, Any]]:

@@ -8,9 +8,9 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from node_agent.protocol.control import Config
-from node_agent.pursuit.problem import Tuning
 from node_agent.pursuit.registry import algorithm_named
 from node_agent.pursuit.steps import Scope
+from node_agent.pursuit.tuning import Tuning
 from node_agent.sensing import Basis
 
 if TYPE_CHECKING:
@@ -79,6 +79,7 @@ class RunSpec:
         return Config(
             run=run,
             algorithm=self.algorithm,
+            tuning=self.tuning,
             neighborhood=tuple(node.neighborhood),
             network=tuple(heard),
             dictionary=node.dictionary,
@@ -89,11 +90,10 @@ class RunSpec:
             frames=self.frames,
             log_rounds=self.log_rounds,
             log_measurements=self.log_measurements,
-            **asdict(self.tuning),
         )
 
     def to_json(self) -> str:
-        return json.dumps(asdict(self))
+        return json.dumps(asdict(self) | {"tuning": self.tuning._asdict()})
 
     @classmethod
     def from_json(cls, text: str) -> "RunSpec":
@@ -112,7 +112,7 @@ def describe_run(network: "Network") -> RunSpec:
             network.m[name],
             hashlib.sha256(data).hexdigest(),
             len(data),
-            network.sensors[name],
+            network.sensors[name] | (network.replays[name].given if name in network.replays else {}),
             file.nodes[name].position,
         )
     return RunSpec(

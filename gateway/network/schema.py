@@ -1,14 +1,15 @@
 """The keys of network.toml, each on its own. Rules that span keys are in `config`."""
 
 import re
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, get_type_hints
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, create_model
 
 from node_agent.protocol.control import MAX_RATE, MAX_WAIT_S, MIN_DEADLINE_S, MIN_RATE
 from node_agent.protocol.topics import NAME_RULE, is_name
 from node_agent.protocol.votes import MAX_FRAME
-from node_agent.pursuit.limits import MAX_K, MAX_NODES, MAX_ROUNDS
+from node_agent.pursuit.limits import MAX_NODES
+from node_agent.pursuit.tuning import OPTIONS, Tuning
 from node_agent.sensing import MAX_WINDOW
 from node_agent.settings import SpoolSettings
 
@@ -48,12 +49,16 @@ class BrokerSection(Section):
     password_file: Text | None = None
 
 
-class PursuitSection(Section):
-    k: Annotated[int, Field(ge=1, le=MAX_K)]
+def _pursuit_key(name: str) -> Any:
+    least, most = OPTIONS[name].bounds or (None, None)
+    return get_type_hints(Tuning)[name], Field(Tuning._field_defaults.get(name, ...), ge=least, le=most)
+
+
+_TuningKeys = create_model("_TuningKeys", __base__=Section, **{name: _pursuit_key(name) for name in OPTIONS})
+
+
+class PursuitSection(_TuningKeys):  # type: ignore[valid-type, misc]
     algorithm: str = "dcsp"
-    find_k: bool = False
-    track: bool = False
-    max_rounds: Annotated[int, Field(ge=1, le=MAX_ROUNDS)] | None = None
 
 
 class SignalSection(Section):

@@ -16,7 +16,7 @@ from gateway.network.run import describe_run
 from gateway.recordings import Recording
 from node_agent.errors import CopursuitError, InputError
 from node_agent.pursuit.limits import MAX_NODES, check_search
-from node_agent.pursuit.problem import Tuning
+from node_agent.pursuit.tuning import Tuning
 from node_agent.sensing import MAX_WINDOW, Basis
 from node_agent.sensors.replay import reading_of
 
@@ -27,7 +27,7 @@ _PATIENCE_S = 120.0
 @dataclass(frozen=True)
 class Method:
     window: int
-    k: int
+    tuning: Tuning
     m: int
     basis: str = "fourier"
     sensing: str = "instants"
@@ -35,8 +35,6 @@ class Method:
     algorithm: str = "dcsp"
     neighborhood: int = 5
     seed: int = 0
-    find_k: bool = False
-    track: bool = False
 
 
 class Analysis:
@@ -94,7 +92,7 @@ class Analysis:
         return {
             "name": "analyze",
             "label": ", ".join(self.recording.names)[:1000],
-            "pursuit": {key: getattr(method, key) for key in ("k", "algorithm", "find_k", "track")},
+            "pursuit": {"algorithm": method.algorithm, **method.tuning._asdict()},
             "signal": {
                 "rate": self.recording.rate or float(method.window),
                 "window": method.window,
@@ -157,7 +155,7 @@ def _check(recording: Recording, method: Method) -> None:
     basis = Basis(method.basis, window, method.oversample, recording.is_complex)
     check_search(
         method.algorithm,
-        Tuning(method.k, method.find_k, method.track),
+        method.tuning,
         freedom=m - (basis.name != "identity"),
         atoms=basis.atoms,
         width=basis.width,

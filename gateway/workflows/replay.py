@@ -1,7 +1,8 @@
 """A recorded run solved again from the log alone, and set against what its nodes found."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 
 from gateway.findings.frame import Frame
 from gateway.findings.verdict import judge
@@ -10,9 +11,8 @@ from gateway.network.run import RunSpec
 from gateway.store.reader import LogReader
 from gateway.store.selection import Detail, Logged, Stretch, measurements_of, read_frames, read_sensing
 from node_agent.protocol.results import GUESSED
-from node_agent.pursuit.limits import check_search
+from node_agent.pursuit.limits import check_search, honoured
 from node_agent.pursuit.machine import Stop
-from node_agent.pursuit.problem import Tuning
 from node_agent.pursuit.registry import algorithm_named
 from node_agent.sensors.base import Reading
 
@@ -32,19 +32,12 @@ class Comparison:
         return [name for name, got in self.logged.results.items() if got.support != replayed[name].support]
 
 
-def varied(
-    spec: RunSpec, algorithm: str | None, k: int | None, find_k: bool | None, track: bool | None
-) -> RunSpec:
-    """What is None stays as it was in the run, as far as the algorithm can honour it."""
-    algorithm, was = algorithm or spec.algorithm, spec.tuning
-    adaptive = algorithm_named(algorithm).adaptive
-    tuning = Tuning(
-        k or was.k,
-        was.find_k and adaptive if find_k is None else find_k,
-        was.track and adaptive if track is None else track,
-        was.max_rounds if algorithm == spec.algorithm else None,
-    )
-    return replace(spec, algorithm=algorithm, tuning=tuning)
+def varied(spec: RunSpec, algorithm: str | None, pursuit: Mapping[str, Any]) -> RunSpec:
+    """What is not given stays as it was in the run, as far as the algorithm can honour it."""
+    tuning = spec.tuning
+    if algorithm and algorithm != spec.algorithm:
+        tuning = honoured(algorithm_named(algorithm), tuning)._replace(max_rounds=None)
+    return replace(spec, algorithm=algorithm or spec.algorithm, tuning=tuning._replace(**pursuit))
 
 
 def replay(log: LogReader, stretch: Stretch, spec: RunSpec) -> Iterator[Comparison]:

@@ -12,7 +12,7 @@ from node_agent.protocol.schema import as_map, conform
 from node_agent.protocol.topics import is_name
 from node_agent.protocol.votes import MAX_FRAME
 from node_agent.pursuit.limits import MAX_DICTIONARY_BYTES, MAX_NODES
-from node_agent.pursuit.problem import Tuning
+from node_agent.pursuit.tuning import Tuning
 
 CHUNK_BYTES = 128 << 10
 MAX_CONTROL_BYTES = 1 << 20
@@ -39,7 +39,8 @@ class Config(NamedTuple):
     run: str
     """Sixteen hex digits."""
     algorithm: str
-    k: int
+    tuning: Tuning
+    """Its fields travel beside these."""
     neighborhood: tuple[str, ...]
     network: tuple[str, ...]
     """Everyone that the algorithm hears: the neighborhood again, unless it has global rounds."""
@@ -51,18 +52,11 @@ class Config(NamedTuple):
     """Seconds from one frame to the next; 0 for as fast as the network can."""
     deadline: float
     frames: int | None = None
-    find_k: bool = False
-    track: bool = False
-    max_rounds: int | None = None
     log_rounds: bool = True
     log_measurements: bool = False
     position: float | None = None
     """How many frames into the run the network is, at the time of sending. None until the run starts."""
     stop: bool = False
-
-    @property
-    def tuning(self) -> Tuning:
-        return Tuning(self.k, self.find_k, self.track, self.max_rounds)
 
     @property
     def tag(self) -> int:
@@ -124,7 +118,9 @@ Control = TypeVar("Control", Config, Status, Chunk, Batch, Ack, Presence)
 
 
 def encode(message: Config | Status | Chunk | Batch | Ack | Presence) -> bytes:
-    return pack({"v": VERSION, **as_map(message)})
+    fields = as_map(message)
+    tuning = fields.pop("tuning", {})
+    return pack({"v": VERSION, **fields, **tuning})
 
 
 def decode(kind: type[Control], payload: bytes) -> Control:
@@ -133,7 +129,7 @@ def decode(kind: type[Control], payload: bytes) -> Control:
         raise MalformedError(f"not a {kind.__name__}")
     if fields["v"] != VERSION:
         raise VersionError(f"protocol version {fields['v']}, not {VERSION}")
-    message = conform(kind, fields)
+    message = conform(kind, {**fields, "tuning": fields})
     if isinstance(message, Config):
         _check_config(message)
     if isinstance(message, Status):

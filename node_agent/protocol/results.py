@@ -11,8 +11,9 @@ from node_agent.protocol.control import check_names
 from node_agent.protocol.packing import pack, unpack
 from node_agent.protocol.schema import conform
 from node_agent.protocol.votes import MAX_FRAME, MAX_ROUND
-from node_agent.pursuit.limits import MAX_ATOMS, MAX_K
+from node_agent.pursuit.limits import MAX_ATOMS
 from node_agent.pursuit.machine import Outcome, Round
+from node_agent.pursuit.tuning import MAX_K
 
 MAX_RESULT_BYTES = 768 << 10
 _MAX_WORDS, _MAX_LETTERS = 32, 64

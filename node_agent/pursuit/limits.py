@@ -1,31 +1,38 @@
 """What a search may ask of a dictionary."""
 
 from node_agent.errors import InputError
-from node_agent.pursuit.problem import Tuning
 from node_agent.pursuit.registry import algorithm_named
+from node_agent.pursuit.steps import Algorithm
+from node_agent.pursuit.tuning import OPTIONS, Tuning
 
-MAX_K = 1024
 MAX_ATOMS = 1 << 21
-MAX_ROUNDS = 255
 MAX_NODES = 4096
 MAX_DICTIONARY_BYTES = 512 << 20
 
 
-def check_search(algorithm: str, tuning: Tuning, *, freedom: int, atoms: int, width: int, where: str) -> None:
+def honoured(algorithm: Algorithm, tuning: Tuning) -> Tuning:
+    """Without the options that mean nothing to this algorithm."""
+    unheard = [] if algorithm.adaptive else [name for name, option in OPTIONS.items() if option.adaptive]
+    return tuning._replace(**{name: Tuning._field_defaults[name] for name in unheard})
+
+
+def check_search(
+    algorithm: str | Algorithm, tuning: Tuning, *, freedom: int, atoms: int, width: int, where: str
+) -> None:
     """Refuse a search that cannot mean anything. `freedom` is M, less one if the offset is removed."""
-    k = tuning.k
-    if not algorithm_named(algorithm).adaptive and (tuning.track or tuning.find_k):
-        raise InputError(f"{algorithm} can neither track nor find K: use dcsp or evidence, or turn that off.")
-    if not 1 <= k <= MAX_K:
-        raise InputError(f"K={k} is out of range: choose K from 1 to {MAX_K}.")
-    if tuning.max_rounds is not None and not 1 <= tuning.max_rounds <= MAX_ROUNDS:
-        raise InputError(f"max_rounds={tuning.max_rounds} is out of range: choose 1 to {MAX_ROUNDS}.")
+    k, name = tuning.k, algorithm if isinstance(algorithm, str) else "This algorithm"
+    algorithm = algorithm_named(algorithm) if isinstance(algorithm, str) else algorithm
+    if tuning != honoured(algorithm, tuning):
+        raise InputError(f"{name} can neither track nor find K: use dcsp or evidence, or turn that off.")
+    for (key, option), value in zip(OPTIONS.items(), tuning, strict=True):
+        if option.bounds and value is not None and not option.bounds[0] <= value <= option.bounds[1]:
+            shown, (least, most) = "K" if key == "k" else key, option.bounds
+            raise InputError(f"{shown}={value} is out of range: choose {shown} from {least} to {most}.")
     if atoms > MAX_ATOMS:
         raise InputError(f"{where} has {atoms} atoms, more than the limit of {MAX_ATOMS}: use fewer.")
-    most = algorithm_named(algorithm).max_entries
-    if most is not None and freedom * atoms * width > most:
+    if (entries := algorithm.max_entries) is not None and freedom * atoms * width > entries:
         raise InputError(
-            f"{algorithm} works on whole dictionaries of up to {most:,} entries, and that of {where} is "
+            f"{name} works on whole dictionaries of up to {entries:,} entries, and that of {where} is "
             "larger: lower M or the window, or use dcsp."
         )
     if k >= atoms:
@@ -35,3 +42,9 @@ def check_search(algorithm: str, tuning: Tuning, *, freedom: int, atoms: int, wi
             f"K={k} is too large for the M of {where}, as any {k * width} columns fit so few measurements "
             f"exactly: lower K, or raise M (about {3 * k * width} works well)."
         )
+
+
+def check_memory(k: int, *, rows: int, width: int, where: str) -> None:
+    """For a board. A fit holds up to 3K atoms as complex columns, also where no dictionary is built."""
+    if 3 * k * width * rows * 16 > MAX_DICTIONARY_BYTES:
+        raise InputError(f"A fit would take {where} over {MAX_DICTIONARY_BYTES >> 20} MB: lower K or M.")

@@ -2,31 +2,18 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from node_agent.arrays import Array, Atoms, Reals
 from node_agent.pursuit.dictionary import Dictionary
+from node_agent.pursuit.tuning import Tuning
 
 # Keeps a fit solvable when its columns are dependent, and is too small to bias one that is not.
 MIN_RIDGE = 1e-10
 # Measurements that vary by less than this share of their size are a constant plus rounding.
 _FLAT = 1e-12
-
-
-@dataclass(frozen=True)
-class Tuning:
-    """What every node of a run is told about the search."""
-
-    k: int
-    find_k: bool = False
-    """K is only an upper bound on the size of the support."""
-    track: bool = False
-    """A frame starts from the last frame's support."""
-    max_rounds: int | None = None
-    """None leaves the cap to the algorithm."""
 
 
 class Fit(NamedTuple):

@@ -13,7 +13,7 @@ from node_agent.errors import InputError, MalformedError, VersionError
 from node_agent.protocol.control import Config
 from node_agent.protocol.results import GUESSED, Result
 from node_agent.protocol.votes import MAX_FRAME, Envelope, VoteCodec
-from node_agent.pursuit.limits import MAX_DICTIONARY_BYTES, check_search
+from node_agent.pursuit.limits import check_memory, check_search
 from node_agent.pursuit.machine import Drop, Place
 from node_agent.pursuit.problem import Problem
 from node_agent.pursuit.registry import algorithm_named
@@ -49,9 +49,7 @@ class Runner:
             width=dictionary.width,
             where=f"node {name}",
         )
-        # A fit holds up to 3K atoms as complex columns, also where the dictionary itself is never built.
-        if 3 * config.k * dictionary.width * dictionary.rows * 16 > MAX_DICTIONARY_BYTES:
-            raise InputError(f"A fit would take {name} over {MAX_DICTIONARY_BYTES >> 20} MB: lower K or M.")
+        check_memory(config.tuning.k, rows=dictionary.rows, width=dictionary.width, where=name)
         if name not in config.neighborhood or (sensor.live and not config.period):
             raise InputError(
                 f"This run leaves {name} out or gives its live sensor no period: check network.toml."
@@ -61,7 +59,7 @@ class Runner:
         self._config, self._boot, self._sensor, self._outlets = config, boot, sensor, outlets
         self._algorithm = algorithm_named(config.algorithm)
         self._place = Place(name, config.neighborhood, config.network)
-        self._codec = VoteCodec(dictionary.atoms, config.k, dense=self._algorithm.reach is Scope.ALL)
+        self._codec = VoteCodec(dictionary.atoms, config.tuning.k, dense=self._algorithm.reach is Scope.ALL)
         self._tag = config.tag
         self._window_s = sensing.basis.window / config.rate
         self._others = set(self._place.members(self._algorithm.reach)) - {name}

@@ -1,9 +1,10 @@
 from gateway.lab.memory import places_of
 from node_agent.pursuit.dictionary import DenseDictionary
 from node_agent.pursuit.machine import Pursuit
-from node_agent.pursuit.problem import Problem, Tuning
+from node_agent.pursuit.problem import Problem
 from node_agent.pursuit.registry import algorithm_named
 from node_agent.pursuit.steps import Scope
+from node_agent.pursuit.tuning import Tuning
 
 
 def run_with_faults(algorithm, planted, topology, link):

@@ -11,7 +11,7 @@ from gateway.lab.estimates import Estimate
 from gateway.lab.planning.scenario import Scenario
 from gateway.lab.planning.search import Estimates, Goal, find_need
 from gateway.network.topology import Topology, ring
-from node_agent.pursuit.problem import Tuning
+from node_agent.pursuit.tuning import Tuning
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,8 @@ from gateway.network.dictionaries import draw, node_rng
 from gateway.network.topology import Topology
 from node_agent.pursuit.dictionary import Dictionary
 from node_agent.pursuit.limits import check_search
-from node_agent.pursuit.problem import Problem, Tuning
+from node_agent.pursuit.problem import Problem
+from node_agent.pursuit.tuning import Tuning
 from node_agent.sensing import Sensing
 
 # A search for M gives up at this many measurements to a column of the support, or at `_LEAST_REACH`.
