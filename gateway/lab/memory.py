@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from node_agent.protocol.votes import Envelope, VoteCodec
 from node_agent.pursuit.machine import Outcome, Outgoing, Place, Pursuit, Round
-from node_agent.pursuit.problem import Problem
+from node_agent.pursuit.problem import Fit, Problem
 from node_agent.pursuit.steps import Algorithm, Scope
 
 # Every real run's tag takes three bytes, so this one does too.
@@ -22,6 +22,7 @@ class Trace:
     """One message a round, and then the STOP."""
     sizes: list[int]
     """The payload bytes of each."""
+    fit: Fit | None = field(default=None, repr=False, compare=False)
 
 
 def run_frame(
@@ -56,7 +57,7 @@ def run_frame(
     for name, node in nodes.items():
         assert node.outcome is not None
         sizes = [len(codec.encode(Envelope(_TAG, frame, out.round, out.message))) for out in sent[name]]
-        traces.append(Trace(node.outcome, node.rounds, sent[name], sizes))
+        traces.append(Trace(node.outcome, node.rounds, sent[name], sizes, node.fit))
     return traces
 
 

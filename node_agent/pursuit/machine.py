@@ -88,6 +88,8 @@ class Pursuit:
         self.rounds: list[Round] = []
         self.outgoing: Outgoing | None = None
         self.outcome: Outcome | None = None
+        self.fit: Fit | None = None
+        """What the outcome was made from, if there was a signal."""
         self.waiting_for: set[str] = set()
         self.misfits = 0
         """Messages that were well formed but did not belong in their round."""
@@ -199,7 +201,7 @@ class Pursuit:
         self.waiting_for.discard(self._place.name)
 
     def _conclude(self, fit: Fit | None, stop: Stop) -> None:
-        fit = fit or self._problem.fit(())
+        self.fit = fit = fit or self._problem.fit(())
         found = sorted(zip(fit.atoms, self._problem.amplitudes(fit).tolist(), strict=True))
         support, amplitudes = zip(*found, strict=True) if found else ((), ())
         self._end(Outcome(support, amplitudes, explained(self._problem, fit, self._voters), stop))
