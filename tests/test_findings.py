@@ -1,5 +1,6 @@
 """Verdicts, warnings and events."""
 
+from dataclasses import replace
 from statistics import fmean
 
 import numpy as np
@@ -8,8 +9,9 @@ import pytest
 from gateway.findings.verdict import judge
 from gateway.findings.watch import Event, Watch
 from gateway.lab.overlap import compare
-from gateway.network.run import Setting
+from gateway.network.run import Setting, norms_of
 from node_agent.protocol.results import Result
+from node_agent.pursuit.dictionary import DenseDictionary
 from node_agent.pursuit.tuning import Tuning
 from tests.support.scenes import ALGORITHMS, Scene, analyzed, codes, public_recording
 
@@ -54,6 +56,56 @@ def test_with_k_unknown_one_nodes_extra_atom_stays_out():
 def test_silence_and_absence_are_named_and_not_called_noise():
     verdict, _ = judge({"a": result(explained=0, stop="no-signal")}, setting())
     assert (verdict.support, verdict.warnings) == ((), ("missing: b, c", "no-signal: a"))
+
+
+@pytest.mark.parametrize("stop", ["no-data", "no-signal"])
+def test_nodes_with_nothing_to_say_do_not_agree_but_those_that_found_nothing_do(stop):
+    silent, found = alike(explained=0, stop=stop), alike(explained=0)
+    assert judge(silent, setting())[0].agreement == 0
+    assert judge(found, setting(find_k=True))[0].agreement == 1
+    assert judge(found | {"c": silent["c"]}, setting(find_k=True))[0].agreement == 2 / 3
+
+
+def test_an_amplitude_is_the_median_over_the_nodes_that_hold_the_atom():
+    sizes = {"a": (1.0, 5.0), "b": (2.0, 7.0), "c": (90.0,)}
+    results = {name: result(*range(len(each)))._replace(amplitudes=each) for name, each in sizes.items()}
+    assert judge(results, setting())[0].amplitudes == (2.0, 6.0)
+
+
+def test_a_frame_takes_the_rounds_of_its_slowest_node_and_the_bytes_of_all():
+    results = {name: result(1)._replace(rounds=count) for name, count in zip(NODES, (2, 7, 3), strict=True)}
+    verdict, _ = judge(results, setting())
+    assert (verdict.rounds, verdict.bytes_sent) == (7, 30)
+
+
+def test_with_k_unknown_the_support_is_as_large_as_at_the_middle_node():
+    results = {"a": result(1), "b": result(1, 2), "c": result(1, 2, 3)}
+    assert judge(results, setting(find_k=True))[0].support == (1, 2)
+
+
+@pytest.mark.parametrize(
+    ("explained", "dissenters"),
+    [((0.05, 0.3, 0.3, 0.99), []), ((0.05, 0.3, 0.99, 0.99), ["a"])],
+    ids=["one loud neighbor", "one faint neighbor"],
+)
+def test_a_node_is_set_against_the_median_of_its_neighbors(explained, dissenters):
+    names = tuple("abcd")
+    wider = replace(setting(), m=dict.fromkeys(names, 40), neighborhoods=dict.fromkeys(names, names))
+    results = {name: result(1, explained=share) for name, share in zip(names, explained, strict=True)}
+    assert judge(results, wider)[1].dissenters == dissenters
+
+
+def test_an_atom_stands_out_by_what_it_adds_to_the_measurements_and_not_by_its_amplitude():
+    norms = np.ones(200)
+    norms[[1, 2]] = 1e4, 1e-4
+    results = dict.fromkeys(NODES, result(1, 2, 3)._replace(amplitudes=(1e-4, 1.0, 1.0)))
+    assert judge(results, setting())[1].shared == {2, 3}
+    assert judge(results, replace(setting(), norms=dict.fromkeys(NODES, norms)))[1].shared == {1, 3}
+
+
+def test_an_atoms_norm_is_that_of_the_columns_that_it_has():
+    matrix = np.array([[[3.0, 0.0], [1e140, 7e140], [0.0, 0.0]], [[4.0, 0.0], [0.0, 0.0], [0.0, 0.0]]])
+    assert norms_of(DenseDictionary(matrix)) == pytest.approx([5, 5e140, 0])
 
 
 @either

@@ -1,6 +1,6 @@
 """Which atoms of a frame stand out from chance, and which nodes show them.
 
-It needs only the nodes' results. A node's amplitudes divide what it explained among its atoms, which gives
+A node's amplitudes, each times the norm of its atom, divide what it explained among its atoms. That gives
 each atom a score in the sense of `node_agent.pursuit.chance`.
 """
 
@@ -10,7 +10,7 @@ from functools import cached_property
 from statistics import median
 
 from gateway.network.run import Setting
-from node_agent.arrays import Atoms
+from node_agent.arrays import Atoms, Reals
 from node_agent.protocol.results import Result
 from node_agent.pursuit.chance import FALSE_ALARM, bar
 from node_agent.pursuit.machine import Stop
@@ -28,7 +28,7 @@ class Standing:
     def __init__(self, support: Atoms, results: Mapping[str, Result], setting: Setting) -> None:
         self._setting = setting
         self._shares = {
-            name: _shares(results[name])
+            name: _shares(results[name], setting.norms.get(name))
             for name in setting.neighborhoods
             if name in results and has_say(results[name])
         }
@@ -88,9 +88,14 @@ class Standing:
         return dissenters
 
 
-def _shares(result: Result) -> dict[int, float]:
+def _shares(result: Result, norms: Reals | None) -> dict[int, float]:
     """The share of the node's signal that each of its atoms explains."""
-    peak = max(result.amplitudes, default=0.0) or 1.0
-    energies = [(amplitude / peak) ** 2 for amplitude in result.amplitudes]
+    sizes = result.amplitudes
+    if norms is not None and sizes:
+        lengths = [*map(norms.item, result.support)]
+        longest = max(lengths) or 1.0  # Or the products could leave the float range.
+        sizes = tuple([size * (length / longest) for size, length in zip(sizes, lengths, strict=True)])
+    peak = max(sizes, default=0.0) or 1.0
+    energies = [(size / peak) ** 2 for size in sizes]
     scale = max(result.explained, 0.0) / (sum(energies) or 1.0)
     return {atom: energy * scale for atom, energy in zip(result.support, energies, strict=True)}

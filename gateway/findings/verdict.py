@@ -18,7 +18,7 @@ class Verdict:
     amplitudes: tuple[float, ...]
     """For each atom, the median over the nodes that hold it."""
     agreement: float
-    """The share of the reporting nodes that hold exactly this support."""
+    """The share of the reporting nodes that had a signal and hold exactly this support."""
     rounds: int
     bytes_sent: int
     missing: tuple[str, ...]
@@ -38,7 +38,7 @@ def judge(results: Mapping[str, Result], setting: Setting) -> tuple[Verdict, Sta
     verdict = Verdict(
         support=support,
         amplitudes=tuple(median(size[atom] for size in sizes if atom in size) for atom in support),
-        agreement=sum(result.support == support for result in results.values()) / len(results),
+        agreement=sum(each.support == support and has_say(each) for each in results.values()) / len(results),
         rounds=max(result.rounds for result in results.values()),
         bytes_sent=sum(result.bytes_sent for result in results.values()),
         missing=missing,

@@ -1,12 +1,13 @@
 """A run, frame after frame, in memory: what the agents and the gateway do together, without the broker."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 from gateway.findings.frame import Frame
 from gateway.findings.verdict import judge
 from gateway.findings.watch import Watch
 from gateway.lab.memory import run_frame
-from gateway.network.run import RunSpec
+from gateway.network.run import RunSpec, norms_of
 from node_agent.arrays import Atoms
 from node_agent.protocol.results import result_of
 from node_agent.pursuit.machine import Place
@@ -24,7 +25,9 @@ class Simulation:
         network = tuple(spec.nodes)
         self._places = [Place(name, tuple(node.neighborhood), network) for name, node in spec.nodes.items()]
         self._last: dict[str, Atoms] = dict.fromkeys(network, ())
-        self._watch = Watch(spec.setting)
+        norms = {name: norms_of(dictionary) for name, dictionary in self._dictionaries.items()}
+        self.setting = replace(spec.setting, norms=norms)
+        self._watch = Watch(self.setting)
 
     def frame(self, number: int, readings: Mapping[str, Reading]) -> Frame:
         """`readings` has one entry for every node."""
@@ -42,5 +45,5 @@ class Simulation:
             for name, trace in zip(self._dictionaries, traces, strict=True)
         }
         self._last = {name: result.support for name, result in results.items()}
-        verdict, standing = judge(results, self._spec.setting)
+        verdict, standing = judge(results, self.setting)
         return Frame(number, verdict, results, self._watch.update(number, standing, results))

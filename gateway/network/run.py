@@ -3,11 +3,15 @@
 import hashlib
 import json
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
+from node_agent.arrays import Reals
 from node_agent.protocol.control import Config
+from node_agent.pursuit.dictionary import Dictionary
 from node_agent.pursuit.registry import algorithm_named
 from node_agent.pursuit.steps import Scope
 from node_agent.pursuit.tuning import Tuning
@@ -27,6 +31,16 @@ class Setting:
     m: Mapping[str, int]
     neighborhoods: Mapping[str, tuple[str, ...]]
     """For every node of the network, in its order; each holds the node itself."""
+    norms: Mapping[str, Reals] = field(default_factory=dict)
+    """By node, `norms_of` its dictionary. The atoms of a node that is not here count as equally long."""
+
+
+def norms_of(dictionary: Dictionary) -> Reals:
+    """What each atom gives at amplitude 1: the root mean square of the norms of the columns it has."""
+    gains = dictionary.gains
+    norms = np.divide(1.0, gains, out=np.zeros_like(gains), where=gains > 0)
+    means: Reals = np.hypot.reduce(norms, axis=1) / np.sqrt(np.count_nonzero(gains, axis=1).clip(1))
+    return means
 
 
 @dataclass(frozen=True)

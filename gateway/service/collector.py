@@ -3,15 +3,19 @@
 import math
 from collections import Counter
 from collections.abc import Container
+from contextlib import suppress
+from dataclasses import replace
 from typing import NamedTuple
 
 from gateway.findings.frame import Frame
 from gateway.findings.verdict import judge
 from gateway.findings.watch import Watch
+from gateway.network.run import Setting, norms_of
 from gateway.store.dating import Dating
 from gateway.store.reader import Run
+from gateway.store.selection import read_sensing
 from gateway.store.writer import LogWriter
-from node_agent.errors import MalformedError
+from node_agent.errors import InputError, MalformedError
 from node_agent.protocol.control import Batch
 from node_agent.protocol.results import GUESSED, Result, decode_result
 from node_agent.protocol.votes import MAX_FRAME
@@ -37,6 +41,7 @@ class Collector:
         self._dating = dating
         self._counters = counters
         self._runs: dict[str, Run] = {}
+        self._settings: dict[int, Setting] = {}
         self._watches: dict[int, Watch] = {}
         self._progress: dict[str, _Progress] = {}
         self._first_delivery = math.inf
@@ -86,7 +91,7 @@ class Collector:
                 results = {
                     name: each for name, each in results.items() if GUESSED not in each.flags
                 } or results
-                verdict, standing = judge(results, run.spec.setting)
+                verdict, standing = judge(results, self.setting(run))
                 utc = self._log.settle(run, number, verdict, len(results))
                 if number > last:
                     events = self._watch(run).update(number, standing, results)
@@ -94,6 +99,16 @@ class Collector:
                     self._log.add_signal_events(run, frame)
                     new.append((run, frame))
         return new
+
+    def setting(self, run: Run) -> Setting:
+        """With the norms of the run's dictionaries, which take a while to work out the first time."""
+        if run.id not in self._settings:
+            norms = {}
+            for name in run.spec.nodes:
+                with suppress(InputError, MalformedError):  # A damaged dictionary must not stop the logging.
+                    norms[name] = norms_of(read_sensing(self._log, run, name).dictionary())
+            self._settings[run.id] = replace(run.spec.setting, norms=norms)
+        return self._settings[run.id]
 
     def _horizon(self, run: Run, now: float, gone: Container[str]) -> int:
         """The last frame for which every node that is still delivering has delivered."""

@@ -32,6 +32,7 @@ class Committer:
         self.problem: str | None = None
         self._writer, self._run, self._roster, self._keep_days = writer, run, roster, keep_days
         self._collector = Collector(writer, self.dating, self.counters)
+        self._collector.setting(run)  # Now, while no watchdog runs.
         self._batches: dict[str, Batch] = {}
         self._changed: set[str] = set()
         self._boot = boot_id()

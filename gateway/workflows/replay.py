@@ -63,7 +63,7 @@ def _compare(frames: Iterator[Logged], simulation: Simulation, spec: RunSpec) ->
         replayed = replace(simulation.frame(frame.number, readings), utc=frame.utc)
         if len(results) < len(spec.nodes):
             reported = {name: replayed.results[name] for name in results}
-            replayed = replace(replayed, results=reported, verdict=judge(reported, spec.setting)[0])
+            replayed = replace(replayed, results=reported, verdict=judge(reported, simulation.setting)[0])
         unrecorded = any(
             readings[name].measurements is None and result.stop != Stop.NO_DATA
             for name, result in results.items()
