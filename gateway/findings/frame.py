@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import Any
 
+from gateway.findings.fields import RESULT, VERDICT
 from gateway.findings.verdict import Verdict
 from gateway.findings.watch import Event
 from gateway.network.run import RunSpec
@@ -22,31 +23,18 @@ class Frame:
 
 
 def frame_json(frame: Frame, spec: RunSpec) -> dict[str, Any]:
-    verdict = frame.verdict
+    verdict = VERDICT.json(frame.verdict)
     return {
         "frame": frame.number,
         **({} if frame.utc is None else {"utc": iso_utc(frame.utc)}),
-        "support": list(verdict.support),
-        "hz": [hz for atom in verdict.support if (hz := spec.hz(atom)) is not None],
-        "amplitudes": list(verdict.amplitudes),
-        "agreement": verdict.agreement,
-        "rounds": verdict.rounds,
-        "bytes": verdict.bytes_sent,
-        "warnings": list(verdict.warnings),
+        "support": verdict.pop("support"),
+        "hz": spec.frequencies(frame.verdict.support),
+        **verdict,
         "events": [
             {key: value for key, value in event._asdict().items() if value is not None and key != "frame"}
             for event in frame.events
         ],
-        "nodes": {
-            name: {
-                "support": list(result.support),
-                "amplitudes": list(result.amplitudes),
-                "explained": round(result.explained, 6),
-                "stop": result.stop,
-                "missing": list(result.missing),
-            }
-            for name, result in frame.results.items()
-        },
+        "nodes": {name: RESULT.json(result) for name, result in frame.results.items()},
     }
 
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from node_agent.arrays import Reals
+from node_agent.arrays import Atoms, Reals
 from node_agent.protocol.control import Config
 from node_agent.pursuit.dictionary import Dictionary
 from node_agent.pursuit.registry import algorithm_named
@@ -86,6 +86,10 @@ class RunSpec:
 
     def hz(self, atom: int) -> float | None:
         return self.basis.hz(atom, self.rate)
+
+    def frequencies(self, support: Atoms) -> list[float]:
+        """Empty in a basis that has none."""
+        return [hz for atom in support if (hz := self.hz(atom)) is not None]
 
     def config(self, run: str, name: str) -> Config:
         node = self.nodes[name]

@@ -8,16 +8,12 @@ from typing import Any, Self
 
 from pydantic_core import from_json
 
+from gateway.findings.fields import RESULT
 from gateway.findings.watch import Event
 from gateway.network.run import RunSpec
 from gateway.store.database import explain, open_database
 from node_agent.errors import InputError
 from node_agent.protocol.results import Result, RoundLog
-
-RESULT_COLUMNS = (
-    "frame, support, amplitudes, explained, stop, missing, rounds, bytes, compute_us, wait_us, flags"
-)
-"""What `result_from` takes. `log` and `measurements` may follow."""
 
 
 @dataclass(frozen=True)
@@ -70,9 +66,8 @@ class LogReader:
 
     def results(self, run: Run, frame: int, *, details: bool = False) -> dict[str, Result]:
         """By node, in the network's order. `details` adds the rounds and the measurements."""
-        extra = ", log, measurements" if details else ""
-        query = f"SELECT node, {RESULT_COLUMNS}{extra} FROM results WHERE run = ? AND frame = ?"
-        found = {row[0]: result_from(run, row[1:]) for row in self.db.execute(query, (run.id, frame))}
+        query = f"SELECT node, {result_columns(details, details)} FROM results WHERE run = ? AND frame = ?"
+        found = {row[0]: result_from(run, frame, row[1:]) for row in self.db.execute(query, (run.id, frame))}
         return {name: found[name] for name in run.spec.nodes if name in found}
 
     def signal_events(self, run: Run) -> tuple[Event, ...]:
@@ -92,31 +87,14 @@ class LogReader:
         return [Run(number, token, RunSpec.from_json(spec), *rest) for number, token, spec, *rest in rows]
 
 
-def result_from(run: Run, row: Sequence[Any]) -> Result:
-    frame, support, amplitudes, explained, stop, missing, rounds, size, compute, wait, flags, *details = row
-    result = Result(
-        run.token,
-        frame,
-        listed(support),
-        listed(amplitudes),
-        explained,
-        stop,
-        listed(missing),
-        rounds,
-        size,
-        compute,
-        wait,
-        listed(flags),
-    )
-    if not details:
-        return result
+def result_columns(rounds: bool, measurements: bool) -> str:
+    """What `result_from` takes."""
+    return f"{'log' if rounds else 'NULL'}, {'measurements' if measurements else 'NULL'}, {RESULT.columns}"
+
+
+def result_from(run: Run, frame: int, row: Sequence[Any]) -> Result:
     log = [
         RoundLog(tuple(vote), tuple(estimate), residual, tuple(absent), *rest)
-        for vote, estimate, residual, absent, *rest in from_json(details[0])
+        for vote, estimate, residual, absent, *rest in (from_json(row[0]) if row[0] else ())
     ]
-    return result._replace(log=tuple(log), measurements=details[1] or b"")
-
-
-def listed(text: str) -> tuple[Any, ...]:
-    """A column that holds a list."""
-    return () if text == "[]" else tuple(from_json(text))
+    return Result(run.token, frame, log=tuple(log), measurements=row[1] or b"", **RESULT.from_row(row[2:]))

@@ -7,18 +7,19 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from gateway.findings.fields import VERDICT
 from gateway.findings.frame import Frame, iso_utc
 from gateway.findings.verdict import Verdict
 from gateway.findings.watch import Event
-from gateway.store.reader import RESULT_COLUMNS, LogReader, Run, listed, result_from
+from gateway.store.reader import LogReader, Run, result_columns, result_from
 from node_agent.arrays import Array
 from node_agent.errors import InputError
 from node_agent.protocol.results import Result, unpack_measurements
 from node_agent.sensing import Sensing
 
 # The plus keeps SQLite on the primary key, where it need not sort.
-_NEXT_FRAME = """
-    SELECT frame, utc, utc_estimated, support, amplitudes, agreement, rounds, bytes, missing, warnings
+_NEXT_FRAME = f"""
+    SELECT frame, utc, utc_estimated, {VERDICT.columns}
     FROM frames WHERE run = ? AND frame > ? AND frame <= ? AND +utc >= ? AND +utc < ? ORDER BY frame LIMIT 1
 """
 
@@ -100,12 +101,10 @@ def read_frames(log: LogReader, stretch: Stretch, detail: Detail) -> Iterator[Lo
             row = log.db.execute(_NEXT_FRAME, (run.id, number, stretch.last, *stretch.period)).fetchone()
             if row is None:
                 return
-            number, utc, estimated, support, amplitudes, agreement, rounds, size, missing, warnings = row
+            number, utc, estimated, *fields = row
             results, times = _results(log, run, number, nodes, detail)
             events = _events(log, run, number)
-        verdict = Verdict(
-            listed(support), listed(amplitudes), agreement, rounds, size, listed(missing), listed(warnings)
-        )
+        verdict = Verdict(**VERDICT.from_row(fields))
         yield Logged(run, Frame(number, verdict, results, events, utc), utc, bool(estimated), times)
 
 
@@ -141,13 +140,11 @@ def _results(
     if not nodes:
         return {}, {}
     query = (
-        f"SELECT node, utc, {RESULT_COLUMNS}, iif(?, log, '[]'), iif(?, measurements, NULL) FROM results"
+        f"SELECT node, utc, {result_columns(detail.rounds, detail.measurements)} FROM results"
         " WHERE run = ? AND frame = ? AND node IN (SELECT value FROM json_each(?))"
     )
-    values = detail.rounds, detail.measurements, run.id, frame, json.dumps(nodes)
-    rows = log.db.execute(query, values).fetchall()
-    columns = slice(2, None if detail.rounds or detail.measurements else -2)
-    found = {row[0]: result_from(run, row[columns]) for row in rows}
+    rows = log.db.execute(query, (run.id, frame, json.dumps(nodes))).fetchall()
+    found = {row[0]: result_from(run, frame, row[2:]) for row in rows}
     return {name: found[name] for name in nodes if name in found}, {row[0]: row[1] for row in rows}
 
 

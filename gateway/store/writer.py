@@ -9,6 +9,7 @@ from statistics import median
 
 import pydantic_core
 
+from gateway.findings.fields import RESULT, VERDICT
 from gateway.findings.frame import Frame
 from gateway.findings.verdict import Verdict
 from gateway.network.run import RunSpec
@@ -18,6 +19,15 @@ from node_agent import __version__
 from node_agent.errors import CopursuitError
 from node_agent.protocol.results import GUESSED, Result
 from node_agent.storage.files import lock
+
+_ADD_RESULT = f"""
+    INSERT OR IGNORE INTO results (run, frame, node, utc, log, measurements, {RESULT.columns})
+    VALUES (?, ?, ?, ?, ?, ?, {RESULT.marks})
+"""
+_SETTLE = f"""
+    INSERT OR REPLACE INTO frames (run, frame, utc, utc_estimated, nodes, {VERDICT.columns})
+    VALUES (?, ?, ?, ?, ?, {VERDICT.marks})
+"""
 
 
 def to_json(value: object) -> str:
@@ -78,27 +88,9 @@ class LogWriter(LogReader):
 
     def add_result(self, run: Run, node: str, result: Result, utc: float | None) -> bool:
         """Returns False, and changes nothing, if that node's result for that frame is there already."""
-        row = (
-            run.id,
-            result.frame,
-            node,
-            utc,
-            to_json(result.support),
-            to_json(result.amplitudes),
-            result.explained,
-            result.stop,
-            to_json(result.missing) if result.missing else "[]",
-            result.rounds,
-            result.bytes_sent,
-            result.compute_us,
-            result.wait_us,
-            to_json(result.flags) if result.flags else "[]",
-            to_json([*map(tuple, result.log)]),  # Plain tuples take half the time.
-            result.measurements or None,
-        )
-        cursor = self.db.execute(
-            "INSERT OR IGNORE INTO results VALUES (?,?,?,?,?,?,?,?,?,?,?,?,?,?,?,?)", row
-        )
+        rounds = to_json([*map(tuple, result.log)])  # Plain tuples take half the time.
+        row = run.id, result.frame, node, utc, rounds, result.measurements or None, *RESULT.to_row(result)
+        cursor = self.db.execute(_ADD_RESULT, row)
         if cursor.rowcount:
             self.db.execute("INSERT OR IGNORE INTO unsettled VALUES (?, ?)", row[:2])
         return bool(cursor.rowcount)
@@ -123,10 +115,7 @@ class LogWriter(LogReader):
     def settle(self, run: Run, frame: int, verdict: Verdict, nodes: int) -> float:
         """Write a frame's row. Returns its UTC."""
         utc, estimated = self._utc_of(run, frame)
-        row = (run.id, frame, utc, estimated, nodes, to_json(verdict.support), to_json(verdict.amplitudes))
-        rest = (verdict.agreement, verdict.rounds, verdict.bytes_sent)
-        lists = (to_json(verdict.missing), to_json(verdict.warnings))
-        self.db.execute("INSERT OR REPLACE INTO frames VALUES (?,?,?,?,?,?,?,?,?,?,?,?)", row + rest + lists)
+        self.db.execute(_SETTLE, (run.id, frame, utc, estimated, nodes, *VERDICT.to_row(verdict)))
         self.db.execute("DELETE FROM unsettled WHERE run = ? AND frame = ?", (run.id, frame))
         return utc
 

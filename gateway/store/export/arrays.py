@@ -2,22 +2,26 @@
 
 import json
 import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import IO
+from collections.abc import Callable, Iterable, Iterator
+from typing import IO, Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from gateway.network.run import RunSpec
+from gateway.findings.fields import RESULT, ROUND, VERDICT, Fields
 from gateway.store.export.contents import Contents
 from gateway.store.export.growing import Numbers, Texts, Variable
 from gateway.store.selection import Logged, measurements_of, read_sensing
 from node_agent.arrays import Array
-from node_agent.protocol.results import Result
 from node_agent.pursuit.machine import Stop
 
 _STOPS = {stop.value: code for code, stop in enumerate(Stop)}
-_NO_RESULT = Result("", -1, (), (), math.nan, "", (), -1, -1, -1, -1)
+_NO_RESULT: dict[str, Any] = {key: () if shape.many else None for key, shape in RESULT.shapes.items()} | {
+    "hz": (),
+    "utc": None,
+}
+_Row = tuple[type, tuple[int, ...]]
+_WHOLE: _Row = int, ()
+_REAL: _Row = float, ()
 
 
 class Variables:
@@ -57,73 +61,66 @@ class Variables:
             yield from self._dictionaries()
 
     def _declare(self) -> None:
-        k, nodes = self._k, len(self._detail.nodes)
-        groups: list[tuple[str, type, tuple[int, ...]]] = [
-            ("run frame utc_estimated rounds bytes warning_run warning_frame", int, ()),
-            ("utc agreement", float, ()),
-            ("support", int, (k,)),
-            ("hz amplitudes", float, (k,)),
-        ]
-        if nodes:
-            groups += [
-                ("node_support", int, (nodes, k)),
-                ("node_hz node_amplitudes", float, (nodes, k)),
-                ("node_utc node_explained", float, (nodes,)),
-                ("node_stop node_rounds node_bytes node_compute_us node_wait_us", int, (nodes,)),
-            ]
+        """The fields that are named here keep their place in the file. Any other follows its group."""
+        k, nodes = self._k, (len(self._detail.nodes),)
+        rows = dict.fromkeys(["run", "frame", "utc_estimated", "rounds", "bytes"], _WHOLE)
+        rows |= {"warning_run": _WHOLE, "warning_frame": _WHOLE, "utc": _REAL, "agreement": _REAL}
+        atoms = {"support": (int, (k,)), "hz": (float, (k,)), "amplitudes": (float, (k,))}
+        rows |= atoms | self._rows(VERDICT)
+        if self._detail.nodes:
+            own = atoms | {"utc": _REAL, "explained": _REAL, "stop": _WHOLE} | self._rows(RESULT)
+            rows |= {f"node_{key}": (kind, nodes + shape) for key, (kind, shape) in own.items()}
         if self._detail.rounds:
-            groups += [
-                ("round_run round_frame round_node round_number round_missing", int, ()),
-                ("round_bytes round_compute_us round_wait_us", int, ()),
-                ("round_residual", float, ()),
-                ("round_vote", int, (2 * k,)),  # Some algorithms send all their candidates.
-                ("round_support", int, (k,)),
-            ]
+            own = dict.fromkeys(
+                ["run", "frame", "node", "number", "missing", "bytes", "compute_us", "wait_us"], _WHOLE
+            )
+            own |= {"residual": _REAL} | self._rows(ROUND)
+            own["vote"] = int, (2 * k,)  # Some algorithms send all their candidates.
+            rows |= {f"round_{key}": row for key, row in own.items()}
         if self._detail.measurements:
-            groups.append(("measurements", complex, (nodes, self._m)))
-        for names, kind, shape in groups:
-            self._numbers |= {name: Numbers(self._scratch(), kind, shape) for name in names.split()}
+            rows["measurements"] = complex, (*nodes, self._m)
+        self._numbers = {name: Numbers(self._scratch(), *row) for name, row in rows.items()}
 
-    def _add(self, prefix: str = "", **rows: ArrayLike) -> None:
-        for name, row in rows.items():
-            self._numbers[prefix + name].add(row)
+    def _rows(self, fields: Fields) -> dict[str, _Row]:
+        """Of the fields that are numbers. A list has K places."""
+        numbers = {key: shape for key, shape in fields.shapes.items() if shape.kind is not str}
+        return {key: (kind, (self._k,) * many) for key, (kind, many, _) in numbers.items()}
+
+    def _add(self, prefix: str, *records: dict[str, Any]) -> None:
+        """A row of each variable that the records have a key for: one record, or one for each node."""
+        for key in records[0]:
+            if numbers := self._numbers.get(prefix + key):
+                absent = -1 if numbers.dtype.kind == "i" else math.nan
+                values: list[Any] = [absent if record[key] is None else record[key] for record in records]
+                if isinstance(values[0], tuple | list):
+                    length = numbers.shape[-1]
+                    values = [[*value, *[absent] * length][:length] for value in values]
+                numbers.add(values)
 
     def _add_frame(self, logged: Logged) -> None:
-        run, frame, verdict = logged.run, logged.frame.number, logged.frame.verdict
+        verdict, key = logged.frame.verdict, {"run": logged.run.id, "frame": logged.frame.number}
+        hz = logged.run.spec.frequencies(verdict.support)
         self._add(
-            run=run.id,
-            frame=frame,
-            utc=logged.utc,
-            utc_estimated=logged.utc_estimated,
-            support=self._padded(verdict.support, -1),
-            hz=self._hz(verdict.support, run.spec),
-            amplitudes=self._padded(verdict.amplitudes),
-            agreement=verdict.agreement,
-            rounds=verdict.rounds,
-            bytes=verdict.bytes_sent,
+            "",
+            VERDICT.flat(verdict)
+            | key
+            | {"utc": logged.utc, "utc_estimated": logged.utc_estimated, "hz": hz},
         )
         for warning in verdict.warnings:
-            self._add("warning_", run=run.id, frame=frame)
+            self._add("warning_", key)
             self._warnings.add(warning)
 
     def _add_nodes(self, logged: Logged) -> None:
-        spec, names = logged.run.spec, self._detail.nodes
-        results = [logged.frame.results.get(name, _NO_RESULT) for name in names]
-        self._add(
-            "node_",
-            support=[self._padded(result.support, -1) for result in results],
-            hz=[self._hz(result.support, spec) for result in results],
-            amplitudes=[self._padded(result.amplitudes) for result in results],
-            utc=[logged.node_utc.get(name) or math.nan for name in names],
-            explained=[result.explained for result in results],
-            stop=[_STOPS.get(result.stop, -1) for result in results],
-            rounds=[result.rounds for result in results],
-            bytes=[result.bytes_sent for result in results],
-            compute_us=[result.compute_us for result in results],
-            wait_us=[result.wait_us for result in results],
-        )
+        records = [_NO_RESULT] * len(self._detail.nodes)
+        for node, name in enumerate(self._detail.nodes):
+            if result := logged.frame.results.get(name):
+                hz, utc = logged.run.spec.frequencies(result.support), logged.node_utc[name]
+                records[node] = RESULT.flat(result) | {"hz": hz, "utc": utc, "stop": _STOPS.get(result.stop)}
+        self._add("node_", *records)
         if self._detail.measurements:
-            self._add(measurements=[self._measurements(logged, name) for name in names])
+            self._numbers["measurements"].add(
+                [self._measurements(logged, name) for name in self._detail.nodes]
+            )
 
     def _measurements(self, logged: Logged, node: str) -> Array:
         found = measurements_of(logged, node)
@@ -132,21 +129,10 @@ class Variables:
 
     def _add_rounds(self, logged: Logged) -> None:
         for node, name in enumerate(self._detail.nodes):
-            for number, entry in enumerate(logged.frame.results.get(name, _NO_RESULT).log):
-                self._add(
-                    "round_",
-                    run=logged.run.id,
-                    frame=logged.frame.number,
-                    node=node,
-                    number=number,
-                    vote=self._padded(entry.vote, -1, 2 * self._k),
-                    support=self._padded(entry.support, -1),
-                    residual=entry.residual,
-                    missing=len(entry.missing),
-                    bytes=entry.bytes_sent,
-                    compute_us=entry.compute_us,
-                    wait_us=entry.wait_us,
-                )
+            result = logged.frame.results.get(name)
+            for number, entry in enumerate(result.log if result else ()):
+                key = {"run": logged.run.id, "frame": logged.frame.number, "node": node, "number": number}
+                self._add("round_", ROUND.flat(entry) | key | {"missing": len(entry.missing)})
 
     def _dictionaries(self) -> Iterator[tuple[str, Variable]]:
         """Measurements mean nothing without them. Nodes go by position: a MATLAB name has no dash."""
@@ -157,13 +143,6 @@ class Variables:
                     for part in ("instants", "projection", "matrix"):
                         if (array := getattr(sensing, part)) is not None:
                             yield f"run{run.id}_node{node}_{part}", array
-
-    def _padded(self, values: Sequence[float], absent: float = math.nan, length: int = 0) -> list[float]:
-        length = length or self._k
-        return [*values, *[absent] * length][:length]
-
-    def _hz(self, support: Sequence[int], spec: RunSpec) -> list[float]:
-        return self._padded([hz for atom in support if (hz := spec.hz(atom)) is not None])
 
     def _texts(self, items: Iterable[str]) -> Texts:
         texts = Texts(self._scratch())

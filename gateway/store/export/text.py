@@ -4,25 +4,30 @@ import codecs
 import csv
 import json
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from functools import lru_cache
+from operator import itemgetter
 from typing import IO, Any
 
+from gateway.findings.fields import RESULT, ROUND, VERDICT, Fields
 from gateway.findings.frame import frame_json, iso_utc
+from gateway.findings.verdict import Verdict
 from gateway.network.run import RunSpec
 from gateway.store.export.contents import Contents
 from gateway.store.selection import Logged, measurements_of
 from gateway.text import printable
 from node_agent.protocol.results import GUESSED, Result
 
-Rows = Iterator[tuple[object, ...]]
+Rows = Iterator[dict[str, object]]
 
+# Where these columns stand is promised. Any other field follows the last column of its table.
 _NODE_HEADER = (
     "node atom hz amplitude in_support explained stop flags missing rounds bytes compute_us wait_us"
     " agreement warnings dictionary"
 )
 _SUMMARY_HEADER = "atom hz amplitude agreement rounds bytes missing warnings"
-_ROUND_KEYS = ("vote", "support", "residual", "missing", "bytes", "compute_us", "wait_us")
+_ROUND_HEADER = "node round vote support residual missing bytes compute_us wait_us"
+_BY_ATOM = ("support", "amplitudes")
 _HASH_DIGITS = 12
 # A spreadsheet in a language with decimal commas begins a new cell at each semicolon, quoted or not.
 _FORMULA = re.compile(r'(?:^|(?<=;))(?=[\s"]*[=+\-@])')
@@ -35,17 +40,10 @@ def write_jsonl(file: IO[bytes], contents: Contents, frames: Iterable[Logged]) -
         line = {"run": run.id, **frame_json(frame, run.spec), "utc_estimated": logged.utc_estimated}
         for name, result in frame.results.items():
             node = line["nodes"][name]
-            node |= {
-                "utc": _own_utc(logged, name),
-                "hz": [hz for atom in result.support if (hz := run.spec.hz(atom)) is not None],
-                "flags": result.flags,
-                "rounds": result.rounds,
-                "bytes": result.bytes_sent,
-                "compute_us": result.compute_us,
-                "wait_us": result.wait_us,
-            }
+            node |= {"utc": _own_utc(logged, name), "hz": run.spec.frequencies(result.support)}
+            node |= RESULT.json(result, live=False)
             if contents.detail.rounds:
-                node["log"] = [dict(zip(_ROUND_KEYS, entry, strict=True)) for entry in result.log]
+                node["log"] = [*map(ROUND.flat, result.log)]
             if contents.detail.measurements:
                 node["measurements"] = _listed_measurements(logged, name)
         file.write(f"{json.dumps(line)}\n".encode())
@@ -55,23 +53,29 @@ def write_csv(file: IO[bytes], contents: Contents, frames: Iterable[Logged]) -> 
     """One table, of the finest detail that was asked for."""
     detail = contents.detail
     if detail.measurements:
-        header, rows = "node index real imag dictionary", _measurement_rows
+        header, shapes, rows = "node index real imag dictionary", {}, _measurement_rows
     elif detail.rounds:
-        header, rows = f"node round {' '.join(_ROUND_KEYS)}", _round_rows
+        header, shapes, rows = _ROUND_HEADER, ROUND.shapes, _round_rows
     else:
-        header, rows = _NODE_HEADER if detail.nodes else _SUMMARY_HEADER, _node_rows
+        header, shapes = (_NODE_HEADER, RESULT.shapes) if detail.nodes else (_SUMMARY_HEADER, VERDICT.shapes)
+        rows = _node_rows
+    columns = f"run frame utc {header} utc_estimated config".split()
+    columns += [key for key in shapes if key not in (*columns, *_BY_ATOM)]
     configs = {run["run"]: _short(run["config_sha256"]) for run in contents.meta["runs"]}
-    writer = csv.writer(codecs.getwriter("utf-8")(file), lineterminator="\n")
-    writer.writerow(f"run frame utc {header} utc_estimated config".split())
+    writer, cells = csv.writer(codecs.getwriter("utf-8")(file), lineterminator="\n"), itemgetter(*columns)
+    writer.writerow(columns)
     for logged in frames:
-        key, utc = (logged.run.id, logged.frame.number), iso_utc(logged.utc)
-        after = int(logged.utc_estimated), configs[logged.run.id]
+        run, verdict = logged.run, logged.frame.verdict
+        common = {"run": run.id, "frame": logged.frame.number, "utc": iso_utc(logged.utc)}
+        common |= {"utc_estimated": int(logged.utc_estimated), "config": configs[run.id]}
+        common |= _cells(VERDICT, verdict) | {"warnings": inert(" | ".join(verdict.warnings))}
         if not detail.nodes:
-            writer.writerows((*key, utc, *row, *after) for row in _summary_rows(logged))
+            writer.writerows(cells(common | row) for row in _atoms(verdict, run.spec))
         for name, result in logged.frame.results.items():
-            # A node that had to guess the frame's number may have measured days apart from the others.
-            before = (*key, _own_utc(logged, name) if GUESSED in result.flags else utc, inert(name))
-            writer.writerows(before + row + after for row in rows(logged, name, result))
+            own = common | {"node": inert(name), "dictionary": _short(run.spec.nodes[name].dictionary)}
+            if GUESSED in result.flags:  # It may have measured days apart from the others.
+                own["utc"] = _own_utc(logged, name)
+            writer.writerows(cells(own | row) for row in rows(logged, name, result))
 
 
 @lru_cache(maxsize=1024)
@@ -80,48 +84,41 @@ def inert(text: str) -> str:
     return _FORMULA.sub("'", printable(text))
 
 
-def _summary_rows(logged: Logged) -> Rows:
-    verdict = logged.frame.verdict
-    rest = verdict.agreement, verdict.rounds, verdict.bytes_sent, _words(verdict.missing), _warnings(logged)
-    return (atom + rest for atom in _atoms(verdict.support, verdict.amplitudes, logged.run.spec))
+def _cells(fields: Fields, record: object) -> dict[str, Any]:
+    cells = fields.flat(record)
+    for key, (kind, many, _) in fields.shapes.items():
+        if kind is str:
+            cells[key] = inert(" ".join(cells[key]) if many else cells[key] or "")
+        elif many and key != "amplitudes":  # Which no table has as a list, and which are slow to print.
+            cells[key] = inert(" ".join(map(str, cells[key])))
+    return cells
 
 
 def _node_rows(logged: Logged, name: str, result: Result) -> Rows:
-    spec, verdict = logged.run.spec, logged.frame.verdict
-    words = inert(result.stop), _words(result.flags), _words(result.missing)
-    costs = result.rounds, result.bytes_sent, result.compute_us, result.wait_us
-    last = verdict.agreement, _warnings(logged), _short(spec.nodes[name].dictionary)
-    for atom in _atoms(result.support, result.amplitudes, spec):
-        yield *atom, int(atom[0] in verdict.support), result.explained, *words, *costs, *last
+    cells, support = _cells(RESULT, result), logged.frame.verdict.support
+    for atom in _atoms(result, logged.run.spec):
+        yield {**cells, **atom, "in_support": int(atom["atom"] in support)}
 
 
 def _round_rows(logged: Logged, name: str, result: Result) -> Rows:
-    for number, (vote, support, residual, missing, *costs) in enumerate(result.log):
-        yield number, _words(vote), _words(support), residual, _words(missing), *costs
+    return ({"round": number, **_cells(ROUND, entry)} for number, entry in enumerate(result.log))
 
 
 def _measurement_rows(logged: Logged, name: str, result: Result) -> Rows:
-    dictionary, values = _short(logged.run.spec.nodes[name].dictionary), measurements_of(logged, name)
+    values = measurements_of(logged, name)
     for index, value in enumerate([] if values is None else values.tolist()):
-        yield index, value.real, value.imag, dictionary
+        yield {"index": index, "real": value.real, "imag": value.imag}
 
 
 def _own_utc(logged: Logged, name: str) -> str | None:
     return None if (utc := logged.node_utc[name]) is None else iso_utc(utc)
 
 
-def _atoms(support: Sequence[int], amplitudes: Sequence[float], spec: RunSpec) -> list[tuple[object, ...]]:
+def _atoms(found: Result | Verdict, spec: RunSpec) -> list[dict[str, Any]]:
     """An empty support gets a row too, so that a silent frame does not look like a lost one."""
-    pairs = zip(support, amplitudes, strict=True)
-    return [(atom, spec.hz(atom), amplitude) for atom, amplitude in pairs] or [(None, None, None)]
-
-
-def _words(items: Iterable[object]) -> str:
-    return inert(" ".join(map(str, items)))
-
-
-def _warnings(logged: Logged) -> str:
-    return inert(" | ".join(logged.frame.verdict.warnings))
+    pairs = zip(found.support, found.amplitudes, strict=True)
+    rows = [{"atom": atom, "hz": spec.hz(atom), "amplitude": amplitude} for atom, amplitude in pairs]
+    return rows or [dict.fromkeys(("atom", "hz", "amplitude"))]
 
 
 def _short(digest: str) -> str:

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from gateway.findings.fields import ROUND
 from gateway.findings.frame import frame_json, iso_utc
 from gateway.store.reader import LogReader, Run
 from gateway.store.selection import Detail, Period, Stretch, read_frames
@@ -98,16 +99,7 @@ def frame_document(log: LogReader, run: Run, wanted: int) -> Document | None:
         return None
     document, verdict = frame_json(logged.frame, run.spec), logged.frame.verdict
     for name, result in logged.frame.results.items():
-        document["nodes"][name]["bytes"] = result.bytes_sent
-        document["nodes"][name]["rounds"] = [
-            {
-                "vote": entry.vote,
-                "support": entry.support,
-                "residual": round(entry.residual, 5),
-                "missing": entry.missing,
-            }
-            for entry in result.log
-        ]
+        document["nodes"][name] |= {"bytes": result.bytes_sent, "rounds": [*map(ROUND.json, result.log)]}
     query = "SELECT min(frame) FROM frames WHERE run = ? AND frame > ?"
     (following,) = log.db.execute(query, (run.id, number)).fetchone()
     found = name_support(verdict.support, verdict.amplitudes, run.spec)
