@@ -1,13 +1,34 @@
-"""Opens a log, and makes sure that it is one."""
+"""Opens a log, makes sure that it is one, and brings it up to date or makes it look so.
+
+The files in schema/ are numbered from 001, and each leads to the format of its number. They may add tables,
+indexes, views, and columns with a constant default: that is what a reader can make up for in an older log.
+"""
 
 import sqlite3
+from contextlib import closing
 from importlib.resources import files
 from pathlib import Path
+from typing import Any
 
 from node_agent.errors import CopursuitError, InputError
 
-FORMAT = 1
+MIGRATIONS = tuple(
+    file.read_text(encoding="utf-8")
+    for file in sorted(files(__package__).joinpath("schema").iterdir(), key=str)
+    if file.name.endswith(".sql")
+)
 _APPLICATION_ID = int.from_bytes(b"CPLG")
+
+
+class _Reading(sqlite3.Connection):
+    older: tuple[Path, int] | None = None
+    """The log and its format, if views stand in for what it lacks. They would hide what a migration adds."""
+
+    def execute(self, sql: str, values: Any = (), /) -> sqlite3.Cursor:
+        cursor = super().execute(sql, values)
+        if self.older and super().execute("PRAGMA user_version").fetchone()[0] != self.older[1]:
+            raise CopursuitError(f"A gateway migrated {self.older[0]} while it was being read: try again.")
+        return cursor
 
 
 def open_database(path: Path, *, write: bool) -> sqlite3.Connection:
@@ -17,18 +38,23 @@ def open_database(path: Path, *, write: bool) -> sqlite3.Connection:
     connection = None
     try:
         uri = f"{path.resolve().as_uri()}?mode={'rwc' if write else 'ro'}"
-        connection = sqlite3.connect(uri, uri=True, isolation_level=None, timeout=10)
-        if write and not connection.execute("SELECT count(*) FROM sqlite_schema").fetchone()[0]:
-            _create(connection)
-        _check(connection, path)
+        factory = sqlite3.Connection if write else _Reading
+        connection = sqlite3.connect(uri, uri=True, isolation_level=None, timeout=10, factory=factory)
+        empty = write and not connection.execute("SELECT count(*) FROM sqlite_schema").fetchone()[0]
+        if (found := 0 if empty else _format(connection, path)) < len(MIGRATIONS):
+            if isinstance(connection, _Reading):
+                _disguise(connection)
+                connection.older = path, found
+            else:
+                _migrate(connection, path, found)
         if write:
             # WAL lets readers work beside the gateway. Only FULL makes a commit outlast a power cut.
             connection.execute("PRAGMA journal_mode = WAL")
             connection.execute("PRAGMA synchronous = FULL")
-    except (sqlite3.Error, InputError) as error:
+    except (sqlite3.Error, CopursuitError) as error:
         if connection is not None:
             connection.close()
-        raise (error if isinstance(error, InputError) else explain(error, path)) from None
+        raise (error if isinstance(error, CopursuitError) else explain(error, path)) from None
     return connection
 
 
@@ -38,15 +64,41 @@ def explain(error: sqlite3.Error, path: Path) -> CopursuitError:
     return InputError(f"{path} is damaged or is no log ({error}): name another, or try sqlite3's .recover.")
 
 
-def _create(connection: sqlite3.Connection) -> None:
-    schema = files(__package__).joinpath("schema.sql").read_text(encoding="utf-8")
-    connection.executescript(
-        f"BEGIN; {schema} PRAGMA application_id = {_APPLICATION_ID}; PRAGMA user_version = {FORMAT}; COMMIT;"
-    )
-
-
-def _check(connection: sqlite3.Connection, path: Path) -> None:
-    if connection.execute("PRAGMA application_id").fetchone()[0] != _APPLICATION_ID:
+def _format(connection: sqlite3.Connection, path: Path) -> int:
+    found: int = connection.execute("PRAGMA user_version").fetchone()[0]
+    if connection.execute("PRAGMA application_id").fetchone()[0] != _APPLICATION_ID or found < 1:
         raise InputError(f"{path} is not a copursuit log: name another file.")
-    if (found := connection.execute("PRAGMA user_version").fetchone()[0]) != FORMAT:
+    if found > len(MIGRATIONS):
         raise InputError(f"{path} is a log in format {found}, newer than this release: upgrade copursuit.")
+    return found
+
+
+def _migrate(connection: sqlite3.Connection, path: Path, found: int) -> None:
+    marks = f"PRAGMA application_id = {_APPLICATION_ID}; PRAGMA user_version = {len(MIGRATIONS)}"
+    try:
+        connection.executescript("\n;".join(["BEGIN IMMEDIATE", *MIGRATIONS[found:], marks, "COMMIT"]))
+    except sqlite3.Error as error:
+        if not found:
+            raise
+        raise CopursuitError(
+            f"Cannot migrate {path} from format {found} ({error}), so it is unchanged: "
+            "check the disk, or set log.path to a new file."
+        ) from None
+
+
+def _disguise(connection: sqlite3.Connection) -> None:
+    """Temporary views, which SQLite looks at first, give an older log the present tables and columns."""
+    query = "SELECT name, type, coalesce(dflt_value, 'NULL') FROM pragma_table_info(?, 'main')"
+    with closing(sqlite3.connect(":memory:")) as model:
+        model.executescript("\n;".join(MIGRATIONS))
+        for kind, name, sql in model.execute("SELECT type, name, sql FROM sqlite_schema").fetchall():
+            if kind == "view":
+                connection.execute(sql.replace("CREATE", "CREATE TEMP", 1))
+            elif kind == "table" and not name.startswith("sqlite_"):
+                has = {row[0] for row in connection.execute(query, (name,))}
+                columns = ", ".join(
+                    f"[{column}]" if column in has else f"CAST({default} AS {holds or 'BLOB'}) AS [{column}]"
+                    for column, holds, default in model.execute(query, (name,))
+                )
+                source = f"FROM main.[{name}]" if has else "WHERE 0"
+                connection.execute(f"CREATE TEMP VIEW [{name}] AS SELECT {columns} {source}")
