@@ -4,6 +4,7 @@ Only days on which something was logged count. So a clock that jumps a year ahea
 for a month, costs one day of data and not all of it.
 """
 
+import math
 import sqlite3
 
 _DAY_S = 86400
@@ -32,13 +33,13 @@ def prune(db: sqlite3.Connection, keep_days: int, now: float) -> bool:
 
 
 def _cutoff(db: sqlite3.Connection, keep_days: int, now: float) -> float | None:
-    (newest,) = db.execute("SELECT max(utc) FROM frames").fetchone()
-    if newest is None or newest > now + _DAY_S:
-        return None  # The clock has gone back, so what is logged now would look oldest.
-    cutoff = now - now % _DAY_S
-    for _ in range(keep_days):
-        (newest,) = db.execute("SELECT max(utc) FROM frames WHERE utc < ?", (cutoff,)).fetchone()
-        if newest is None:
-            return None
-        cutoff = newest - newest % _DAY_S
-    return cutoff
+    """Keeps at least as many past days as lie ahead: under a clock that went back, the newest look oldest."""
+    query = "SELECT max(utc) FROM frames WHERE utc < ?"
+    day, ahead, kept = math.inf, 0, 0
+    while (newest := db.execute(query, (day,)).fetchone()[0]) is not None:
+        day = float(newest - newest % _DAY_S)
+        ahead += day > now
+        kept += day + _DAY_S <= now
+        if kept >= max(keep_days, ahead):
+            return day
+    return None
