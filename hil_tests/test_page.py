@@ -1,6 +1,7 @@
 """The live page and `status` against a running network, and reports, in headless Chromium."""
 
 import json
+import re
 import socket
 from contextlib import closing
 
@@ -136,6 +137,27 @@ def test_reports_draw_with_no_server(browser, cli, tmp_path):
     assert browser.frame == 0
     assert fits(browser)
     assert browser.errors() == []
+
+
+def test_a_report_runs_no_script_but_its_own(browser, cli, tmp_path):
+    log_run(tmp_path / "site.db")
+    report = tmp_path / "run.html"
+    assert cli("report", tmp_path / "site.db", "-o", report).code == 0
+    page, code = report.read_text(), "window.ran=true"
+    nonce = re.search(r'nonce="[^"]+"', page)[0]
+    (tmp_path / "beside.js").write_text(code)
+    strangers = [
+        f"<script>{code}</script>",
+        f'<script src="data:text/javascript,{code}"></script>',
+        f"<script {nonce}>{code}</script>",
+        f'<script {nonce} src="beside.js"></script>',
+    ]
+    report.write_text(page.replace("<footer>", "".join(strangers) + "<footer>"))
+
+    browser.open(report.as_uri())
+
+    assert (browser.frame, browser.run("return window.ran")) == (3, None)
+    assert sum("Content Security Policy" in error for error in browser.errors()) >= len(strangers)
 
 
 def test_the_gateways_token_is_in_no_log_and_no_command_line(fleet):

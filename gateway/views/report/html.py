@@ -3,6 +3,7 @@
 import base64
 import hashlib
 import json
+from importlib.resources import files
 from pathlib import Path
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
@@ -11,7 +12,6 @@ from gateway.store.reader import LogReader, Run
 from gateway.store.timeline import frame_span
 from gateway.views.page import documents
 from gateway.views.page.documents import Document
-from gateway.views.report.bundle import bundle, static_text
 from gateway.views.report.truth import Truth
 from node_agent.errors import InputError
 from node_agent.protocol.votes import MAX_FRAME
@@ -53,14 +53,15 @@ def write_report(
         "frames": frames,
         "truth": truth and truth.document(),
     }
-    script, style = bundle("report"), static_text("page.css") + static_text("charts.css")
-    policy = f"default-src 'none'; script-src '{_hash(script)}'; style-src '{_hash(style)}'; img-src data:"
+    static = {
+        file.name: file.read_text("utf-8")
+        for file in files("gateway.views.page").joinpath("static").iterdir()
+    }
+    modules = {name: _module_url(source) for name, source in sorted(static.items()) if name.endswith(".js")}
     templates = Environment(
         loader=PackageLoader("gateway.views.page"), autoescape=True, undefined=StrictUndefined
     )
-    page = templates.get_template("report.html").render(
-        data=data, script=script, style=style, policy=policy, icon=static_text("icon.svg")
-    )
+    page = templates.get_template("report.html").render(data=data, static=static, modules=modules, hash=_hash)
     replace(target, page.encode(errors="replace"))
 
 
@@ -75,6 +76,12 @@ def _some_frames(log: LogReader, run: Run, timeline: Document) -> list[Document]
     wanted.update(starts[place * len(starts) // room] for place in range(room))
     found = (documents.frame_document(log, run, number) for number in sorted(wanted))
     return list({frame["frame"]: frame for frame in found if frame}.values())
+
+
+def _module_url(source: str) -> str:
+    """Nothing is relative to a data: URL, so the module asks the import map for the others by bare names."""
+    bare = source.replace(' from "./', ' from "')
+    return f"data:text/javascript;base64,{base64.b64encode(bare.encode()).decode()}"
 
 
 def _hash(text: str) -> str:
