@@ -1,15 +1,37 @@
 """What a node keeps on its card: the spool, the dictionary and the bookmark."""
 
 import hashlib
+import resource
 import shutil
 from collections import Counter
+from contextlib import contextmanager
 
 import pytest
 
 from node_agent.protocol.control import Chunk, digest_of
 from node_agent.storage.bookmark import Bookmark, load_bookmark, save_bookmark
 from node_agent.storage.cache import DictionaryCache
+from node_agent.storage.files import lock, replace
 from node_agent.storage.spool import Spool
+from tests.support.card import Card
+
+
+@pytest.fixture
+def card(monkeypatch):
+    card = Card()
+    monkeypatch.setattr("os.fsync", card.fsync)
+    return card
+
+
+@contextmanager
+def room_for(size):
+    """A write that takes a file past this size is cut short there, and the next fails, as on a full card."""
+    before = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (size, before[1]))
+    try:
+        yield
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, before)
 
 
 @pytest.fixture
@@ -110,6 +132,38 @@ def test_damage_costs_only_the_results_that_it_touches(spool, counters, tmp_path
     assert counters["spool-damaged"] == 1
 
 
+def test_flushed_results_outlast_a_power_cut(spool, card, tmp_path):
+    before, records = spool(), []
+    for count in (1, 2, 300):  # A new segment, more for it, and further ones.
+        records += fill(before, count)
+        before.flush(5.0)
+    card.cut_power(tmp_path / "spool")
+    assert drain(spool()) == records
+
+
+@pytest.mark.parametrize("fault", ["full", "unsynced"])
+def test_a_failed_append_leaves_nothing_torn_or_doubled(spool, card, counters, fault):
+    held = spool()
+    records = fill(held, 1)
+    held.flush(5.0)
+    records += fill(held, 3, size=900)
+    card.failing = fault == "unsynced"
+    with room_for(2500 if fault == "full" else 1 << 20):
+        held.flush(10.0)
+    assert "Cannot write the spool" in held.problem
+    card.failing = False
+    held.flush(15.0)
+    assert (drain(spool()), counters) == (records, {})
+
+
+def test_a_restart_appends_to_no_segment_from_before(spool, tmp_path):
+    for _ in range(2):
+        held = spool()
+        fill(held, 1)
+        held.flush(5.0)
+    assert len(list((tmp_path / "spool").iterdir())) == 2
+
+
 DATA = bytes(range(250))
 DIGEST = hashlib.sha256(DATA).hexdigest()
 
@@ -139,3 +193,51 @@ def test_a_bookmark_comes_back_whole_or_not_at_all(tmp_path):
     (path,) = tmp_path.iterdir()
     path.write_bytes(path.read_bytes()[:-1] + b"?")
     assert load_bookmark(tmp_path) is None
+
+
+def test_a_whole_dictionary_is_synced_and_is_the_only_one_kept(card, tmp_path):
+    (tmp_path / f"{'0' * 64}.dictionary").write_bytes(b"of the run before")
+    cache = DictionaryCache(tmp_path, DIGEST, 250)
+    for offset in (0, 125):
+        cache.add(Chunk(DIGEST, offset, DATA[offset : offset + 125]))
+    assert [card.synced(path) for path in tmp_path.iterdir()] == [DATA]
+
+
+def test_a_dictionary_that_the_card_refuses_is_used_from_memory_and_fetched_on_after_a_restart(tmp_path):
+    cache = DictionaryCache(tmp_path, DIGEST, 250)
+    with room_for(60):
+        cache.add(Chunk(DIGEST, 0, DATA[:100]))
+    cache.add(Chunk(DIGEST, 100, DATA[100:]))
+    assert cache.data == DATA
+    assert DictionaryCache(tmp_path, DIGEST, 250).have == 60
+
+
+def test_the_latest_bookmark_outlasts_a_power_cut(card, tmp_path):
+    for frame in (1, 2):
+        save_bookmark(tmp_path, Bookmark(b"config", frame))
+    card.cut_power(tmp_path)
+    assert load_bookmark(tmp_path).frame == 2
+
+
+@pytest.mark.parametrize("fault", ["full", "unsynced"])
+def test_a_bookmark_that_cannot_be_written_leaves_the_one_before(card, tmp_path, fault):
+    save_bookmark(tmp_path, Bookmark(b"config", 1))
+    card.failing = fault == "unsynced"
+    with room_for(20 if fault == "full" else 1 << 20):
+        save_bookmark(tmp_path, Bookmark(b"config", 2))
+    assert load_bookmark(tmp_path).frame == 1
+    assert len(list(tmp_path.iterdir())) == 1
+
+
+def test_a_draft_that_a_power_cut_left_gives_the_next_file_neither_bytes_nor_mode(tmp_path):
+    (tmp_path / ".secret.new").write_bytes(b"a longer draft")
+    replace(tmp_path / "secret", b"new", 0o600)
+    (path,) = tmp_path.iterdir()
+    assert (path.read_bytes(), path.stat().st_mode & 0o777) == (b"new", 0o600)
+
+
+def test_a_folder_has_one_holder_at_a_time(tmp_path):
+    with lock(tmp_path / "lock"):
+        assert lock(tmp_path / "lock") is None
+    with lock(tmp_path / "lock") as again:
+        assert not again.closed
