@@ -31,6 +31,13 @@ def test_an_installed_wheel_runs_the_demo_outside_the_checkout_without_mosquitto
     # The dependencies are borrowed. The checkout is not: a .pth file's folder has its own .pth files ignored.
     (next(home.glob("lib/*/site-packages")) / "borrowed.pth").write_text(sysconfig.get_path("purelib"))
 
+    for package in ("copursuit", "gateway", "node_agent"):
+        assert list(home.glob(f"lib/*/site-packages/{package}/py.typed"))
+    (tmp_path / "gateway.py").write_text("raise SystemExit('The wrong gateway was run.')")
+    subprocess.run(
+        [home / "bin" / "python", "-c", "from copursuit import *"], cwd=tmp_path, env={}, check=True
+    )
+
     demo = [home / "bin" / "copursuit", "demo", "--frames", "6"]
     env = {"PATH": str(home / "bin")}
     done = subprocess.run(demo, cwd=tmp_path, env=env, capture_output=True, text=True, check=False)

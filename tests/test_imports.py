@@ -9,20 +9,23 @@ import pytest
 
 ROOT = Path(__file__).parent.parent
 # As in docs/architecture.md. A part may import only those before it.
-PARTS = {
-    "node_agent": "arrays errors host pursuit protocol sensing mqtt sensors storage settings running agent "
-    "probe doctor __main__",
-    "gateway": "text addresses recordings network security findings store lab service local deploy workflows "
-    "views cli __main__",
-}
-ORDER = [f"{package}.{part}" for package, parts in PARTS.items() for part in parts.split()]
+PARTS = [
+    ("node_agent", "arrays errors host pursuit protocol sensing mqtt sensors storage settings running agent"),
+    ("node_agent", "probe doctor __main__"),
+    ("copursuit", "namesake records guard"),
+    ("gateway", "text addresses recordings network security findings store lab service local deploy"),
+    ("gateway", "workflows views"),
+    ("copursuit", "keywords samples analysis log"),
+    ("gateway", "cli __main__"),
+]
+ORDER = [f"{package}.{part}" for package, parts in PARTS for part in parts.split()]
 ON_A_BOARD = {"node_agent", "numpy", "msgpack", "paho", "serial", *sys.stdlib_module_names}
 PURE = {"node_agent", "numpy", "msgpack", "abc", "collections", "dataclasses", "enum", "functools", "hashlib"}
 PURE |= {"importlib", "itertools", "math", "numbers", "operator", "re", "struct", "types", "typing"}
 
 FILES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
-    for package in PARTS
+    for package in dict(PARTS)
     for path in (ROOT / package).rglob("*.py")
 }
 
@@ -41,14 +44,14 @@ IMPORTS = {name: set(imported(path)) for name, path in FILES.items()}
 
 
 def rank(module):
-    """The packages themselves come first: one holds the version, and the other only passes `recover` on."""
+    """The packages themselves come first: one holds the version, and the others only pass names on."""
     return ORDER.index(".".join(module.split(".")[:2])) if "." in module else -1
 
 
 def test_each_part_imports_only_those_before_it():
     upward = [
         (module, other)
-        for module in IMPORTS.keys() - {"gateway"}
+        for module in IMPORTS.keys() - {"gateway", "copursuit"}
         for other in IMPORTS[module] & FILES.keys()
         if rank(other) > rank(module)
     ]

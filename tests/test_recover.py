@@ -1,8 +1,11 @@
 """`gateway.recover`, as a library user meets it."""
 
+import json
+
 import numpy as np
 import pytest
 
+from copursuit import NAMES, Algorithm, Exchange, InputError, Message, Scope, algorithm_named
 from gateway import recover
 from gateway.lab.planted import plant
 from gateway.network.topology import ring
@@ -97,3 +100,89 @@ def test_bad_input_is_named(planted, key, spoil, words):
     arguments = {"dictionaries": planted.dictionaries, "measurements": planted.measurements, "k": 4}
     with pytest.raises(ValueError, match=words):
         recover(**{**arguments, key: spoil(arguments.get(key))})
+
+
+@pytest.mark.parametrize("shape", [(), (1,), (2,)])
+@pytest.mark.parametrize("unit", [1, 1j])
+def test_coefficients_are_the_users_x_in_the_order_of_the_support(shape, unit):
+    rng = np.random.default_rng(4)
+
+    def draw(*size):
+        return rng.standard_normal(size) + unit * rng.standard_normal(size)
+
+    lengths = 10 ** rng.uniform(-3, 3, (4, 1, 80, *shape))
+    a, support = draw(4, 40, 80, *shape) * lengths, [7, 30, 61]
+    x = draw(4, 3, *shape) / lengths[:, 0, support]
+    y = [own[:, support].reshape(40, -1) @ weights.ravel() for own, weights in zip(a, x, strict=True)]
+    y[3] *= 0
+    result = recover(a, y, 3)
+    np.testing.assert_allclose(result.coefficients[:3], x[:3], rtol=1e-6)
+    assert (result.coefficients[3], result.support, result.warnings) == ([], support, ["no-signal: 3"])
+
+
+def test_the_networks_support_outvotes_a_node_and_warns_of_it():
+    rng = np.random.default_rng(5)
+    a = rng.standard_normal((6, 40, 100))
+    y = a[:, :, [4, 9]] @ [1, -2]
+    y[0] = a[0][:, [50, 60]] @ [1, 1]
+    result = recover(a, y, 2, "sp")
+    assert (result.supports[0], result.support, result.warnings) == ([50, 60], [4, 9], ["disagrees: 0"])
+    assert recover(a, rng.standard_normal((6, 40)), 2).warnings[-1].startswith("noise")
+
+
+def test_warnings_do_not_depend_on_the_columns_norms():
+    rng = np.random.default_rng(6)
+    a = rng.standard_normal((6, 40, 100))
+    y = a[:, :, [4, 9]] @ [1, -2] + 0.1 * rng.standard_normal((6, 40))
+    assert (
+        recover(a * 10 ** rng.uniform(-4, 4, (6, 1, 100)), y, 5).warnings == recover(a, y, 5).warnings == []
+    )
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_a_built_in_algorithm_passes_as_ones_own(planted, name):
+    given = planted.dictionaries, planted.measurements, 4
+    assert recover(*given, algorithm_named(name)) == recover(*given, name)
+
+
+def one_round(send=lambda problem: Exchange(Message((1,)), None), end=lambda problem: problem.fit([1])):
+    def steps(problem):
+        yield send(problem)
+        return end(problem)
+
+    return Algorithm(steps, lambda k: 5)
+
+
+def test_an_own_algorithm_may_use_numpys_integers(planted):
+    atoms = np.array(planted.support)
+    own = one_round(lambda p: Exchange(Message(atoms), p.fit(atoms)), lambda p: p.fit(atoms[::-1]))
+    result = recover(planted.dictionaries, planted.measurements, 4, own)
+    assert json.dumps([result.support, result.supports[0]]) == json.dumps([planted.support] * 2)
+
+
+@pytest.mark.parametrize(
+    ("algorithm", "words"),
+    [
+        (one_round().steps, "give a name, or Algorithm"),
+        (Algorithm(one_round().steps, 5), "give a name, or Algorithm"),
+        (Algorithm(one_round().steps, lambda k: 0), "max_rounds"),
+        (Algorithm(lambda p: p.fit([1]), lambda k: 1), "no generator"),
+        (one_round(end=lambda p: None), "returned None in place of a Fit"),
+        (one_round(end=lambda p: p.fit([100])), "fitted atom 100: .* 0 to 99"),
+        (one_round(end=lambda p: p.fit([-1])), "fitted atom -1"),
+        (one_round(end=lambda p: p.fit([1])._replace(atoms=(100,))), "returned atom 100"),
+        (one_round(end=lambda p: p.fit([1])._replace(atoms=(1, 2))), "one coefficient a column"),
+        (one_round(end=lambda p: p.fit([1, 1])), "each once"),
+        (one_round(end=lambda p: p.fit(range(5))), "at most K=4"),
+        (one_round(lambda p: Message((1,))), "yield Exchange"),
+        (one_round(lambda p: Exchange(Message((1.5,)), None)), "sent atom 1.5"),
+        (one_round(lambda p: Exchange(Message((1, 1)), None)), "name each once"),
+        (one_round(lambda p: Exchange(Message(range(5)), None)), "accepts"),
+        (one_round(lambda p: Exchange(Message(floats=p.y), None)), "pack_floats"),
+        (one_round(lambda p: Exchange(Message((1,)), [1])), "estimated .1. in place of a Fit"),
+        (one_round(lambda p: Exchange(Message((1,)), None, Scope.ALL)), "reach"),
+    ],
+)
+def test_an_own_algorithm_is_told_which_rule_it_broke(planted, algorithm, words):
+    with pytest.raises(InputError, match=words):
+        recover(planted.dictionaries, planted.measurements, 4, algorithm)

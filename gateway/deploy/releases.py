@@ -75,7 +75,7 @@ def pack_gateway(network: Network, work: Path) -> Path:
             raise InputError(f"A service cannot see {needed}: move it out of the temporary folder.")
         if not str(needed).isprintable():
             raise InputError(f"systemd cannot name {str(needed)!r}: rename it.")
-    copy_packages((folder := work / "gateway") / "lib", "gateway", "node_agent")
+    copy_packages((folder := work / "gateway") / "lib", "copursuit", "gateway", "node_agent")
     command = shlex.join([sys.executable, "-P", "-m", "gateway", "gateway", str(path), "--quiet"])
     (folder / "launch").write_text(f"#!/bin/sh\nPYTHONPATH={_PREFIX}/gateway/current/lib exec {command}\n")
     (folder / "launch").chmod(0o755)

@@ -1,4 +1,4 @@
-"""`gateway.recover`: the library's front door."""
+"""`copursuit.recover`, also known as `gateway.recover`: the library's front door."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
@@ -7,19 +7,23 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from gateway.findings.verdict import judge
 from gateway.lab.memory import Trace, places_of, run_frame
+from gateway.network.run import Setting, norms_of
 from node_agent.arrays import Array, Atoms
 from node_agent.errors import InputError
+from node_agent.protocol.results import result_of
 from node_agent.pursuit.dictionary import DenseDictionary
 from node_agent.pursuit.limits import MAX_NODES, check_search
 from node_agent.pursuit.problem import Problem
 from node_agent.pursuit.registry import algorithm_named
+from node_agent.pursuit.steps import Algorithm
 from node_agent.pursuit.tuning import tuning_of, whole
 
 
 @dataclass(frozen=True)
 class Recovery:
-    """What a network found. The lists have one entry a node."""
+    """What a network found. The lists have one entry a node, except for the last two."""
 
     supports: list[list[int]]
     """Sorted atom indices; empty for a node whose measurements are all zero."""
@@ -32,13 +36,18 @@ class Recovery:
     explained: list[float] = field(repr=False)
     traces: list[Trace] = field(repr=False)
     """Every round and message."""
+    coefficients: list[list[Any]] = field(default_factory=list, repr=False)
+    """x_q on the node's support, signed or complex, in the units of the input. d numbers for d columns."""
+    support: list[int] = field(default_factory=list)
+    """The network's one support: the atoms that most nodes hold."""
+    warnings: list[str] = field(default_factory=list)
 
 
 def recover(
     dictionaries: Iterable[ArrayLike],
     measurements: Iterable[ArrayLike],
     k: int,
-    algorithm: str = "dcsp",
+    algorithm: str | Algorithm = "dcsp",
     neighborhoods: Iterable[Iterable[int]] | None = None,
     *,
     previous: Iterable[Iterable[int]] | None = None,
@@ -50,7 +59,7 @@ def recover(
         dictionaries: Q arrays (M, N), or (M, N, d) for atoms of d columns. Real or complex. M may differ.
         measurements: Q vectors, each as long as its dictionary has rows.
         k: The size of the support or, with `find_k`, an upper bound on it.
-        algorithm: A name from `node_agent.pursuit.registry.NAMES`.
+        algorithm: One of `copursuit.NAMES`, or an `Algorithm` of your own.
         neighborhoods: For each node, the nodes that it listens to besides itself. None is all.
         previous: The `supports` of the frame before, to track from.
         options: Other keys of `[pursuit]`: `find_k`, and `max_rounds` in place of the algorithm's own cap.
@@ -71,6 +80,10 @@ def recover(
         else _indices(neighborhoods, "neighborhoods", count, count)
     )
     starts = [()] * count if previous is None else _indices(previous, "previous", count, atoms)
+    if not isinstance(algorithm, str):
+        from copursuit.guard import guarded
+
+        algorithm = guarded(algorithm, tuning.k)
 
     problems = []
     for q, (matrix, y, start) in enumerate(zip(matrices, vectors, starts, strict=True)):
@@ -82,7 +95,16 @@ def recover(
             raise InputError(f"previous[{q}] has {len(start)} atoms: give at most K={k}.")
         problems.append(Problem(dictionary, y, tuning, start))
 
-    traces = run_frame(algorithm_named(algorithm), problems, places_of([str(q) for q in range(count)], hoods))
+    places = places_of([str(q) for q in range(count)], hoods)
+    traces = run_frame(
+        algorithm_named(algorithm) if isinstance(algorithm, str) else algorithm, problems, places
+    )
+    results = {str(q): result_of("", 0, trace.outcome, (), ()) for q, trace in enumerate(traces)}
+    rows = {str(q): len(y) for q, y in enumerate(vectors)}
+    width = max(problem.dictionary.width for problem in problems)
+    heard = {place.name: place.neighborhood for place in places}
+    norms = {str(q): norms_of(problem.dictionary) for q, problem in enumerate(problems)}
+    verdict, _ = judge(results, Setting(tuning, atoms, width, rows, heard, norms))
     return Recovery(
         supports=[list(trace.outcome.support) for trace in traces],
         rounds=max(len(trace.rounds) for trace in traces),
@@ -90,7 +112,17 @@ def recover(
         amplitudes=[list(trace.outcome.amplitudes) for trace in traces],
         explained=[trace.outcome.explained for trace in traces],
         traces=traces,
+        coefficients=list(map(_coefficients, traces, problems, matrices)),
+        support=list(verdict.support),
+        warnings=list(verdict.warnings),
     )
+
+
+def _coefficients(trace: Trace, problem: Problem, matrix: Array) -> list[Any]:
+    if (fit := trace.fit) is None:
+        return []
+    values = fit.coefficients * problem.dictionary.gains[list(fit.atoms)].ravel() * problem.scale
+    return list(values.reshape(-1, *matrix.shape[2:])[np.argsort(fit.atoms)].tolist())
 
 
 def _listed(items: Iterable[Any], name: str) -> list[Any]:

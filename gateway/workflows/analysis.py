@@ -7,7 +7,9 @@ from collections.abc import Generator
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any, Literal
+
+from pydantic import Field, NonNegativeInt, PositiveInt
 
 from gateway.findings.frame import Frame
 from gateway.lab.simulation import Simulation
@@ -26,24 +28,26 @@ _PATIENCE_S = 120.0
 
 @dataclass(frozen=True)
 class Method:
-    window: int
-    tuning: Tuning
-    m: int
-    basis: str = "fourier"
-    sensing: str = "instants"
-    oversample: int = 1
+    """The flags and the keywords of `analyze` take their defaults from here."""
+
+    window: Annotated[int, Field(ge=2)] = 1024
+    tuning: Tuning = Tuning(k=4)  # noqa: RUF009 (a tuple)
+    m: PositiveInt | None = None
+    basis: Literal["fourier", "dct", "identity"] = "fourier"
+    sensing: Literal["instants", "gaussian", "bernoulli"] = "instants"
+    oversample: Annotated[int, Field(ge=1, le=16)] = 1
     algorithm: str = "dcsp"
-    neighborhood: int = 5
-    seed: int = 0
+    neighborhood: PositiveInt = 5
+    seed: NonNegativeInt = 0
 
 
 class Analysis:
     """Nodes are named by position, since a channel's name can be any text. Frames use the channels'."""
 
     def __init__(self, recording: Recording, method: Method, frames: int | None = None) -> None:
+        self.method = method = replace(method, m=method.m or max(1, method.window // 8))
         _check(recording, method)
         self.recording = recording
-        self.method = method
         whole = recording.length // method.window
         self.count = min(whole, frames or whole)
         self._channels = {f"ch{position}": name for position, name in enumerate(recording.names)}
@@ -137,7 +141,7 @@ class Analysis:
 
 def _check(recording: Recording, method: Method) -> None:
     """In the words of the command line, before `Network` would say the same in those of network.toml."""
-    window, m = method.window, method.m
+    window, m = method.window, method.m or 0
     if recording.rate is None and method.basis != "identity":
         raise InputError("The recording does not say how fast it was sampled: give --rate in Hz.")
     if window * method.oversample > MAX_WINDOW:
