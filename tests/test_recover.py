@@ -153,11 +153,13 @@ def one_round(send=lambda problem: Exchange(Message((1,)), None), end=lambda pro
     return Algorithm(steps, lambda k: 5)
 
 
-def test_an_own_algorithm_may_use_numpys_integers(planted):
+def test_an_own_algorithm_may_use_numpys_integers_in_any_order(planted):
     atoms = np.array(planted.support)
     own = one_round(lambda p: Exchange(Message(atoms), p.fit(atoms)), lambda p: p.fit(atoms[::-1]))
     result = recover(planted.dictionaries, planted.measurements, 4, own)
     assert json.dumps([result.support, result.supports[0]]) == json.dumps([planted.support] * 2)
+    x = np.linalg.lstsq(planted.dictionaries[0][:, atoms], planted.measurements[0], rcond=None)[0]
+    assert result.coefficients[0] == pytest.approx(x)
 
 
 @pytest.mark.parametrize(

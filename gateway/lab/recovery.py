@@ -119,8 +119,7 @@ def recover(
 
 
 def _coefficients(trace: Trace, problem: Problem, matrix: Array) -> list[Any]:
-    if (fit := trace.fit) is None:
-        return []
+    fit = trace.fit or problem.fit(())
     values = fit.coefficients * problem.dictionary.gains[list(fit.atoms)].ravel() * problem.scale
     return list(values.reshape(-1, *matrix.shape[2:])[np.argsort(fit.atoms)].tolist())
 
