@@ -5,7 +5,8 @@ import pytest
 
 from node_agent.protocol.results import GUESSED
 from node_agent.pursuit.registry import NAMES
-from node_agent.pursuit.steps import Message
+from node_agent.pursuit.steps import STOP, Message
+from node_agent.storage.bookmark import load_bookmark
 from tests.support.rig import Rig
 
 SUPPORT, WINDOW_S = (10, 24, 67), 0.2
@@ -240,3 +241,48 @@ def test_a_neighbor_that_floods_is_not_heard_for_a_while(make, count, size):
     assert [name for _, name in node.runner.sources()] == ["n2"]
     assert node.missing == dict.fromkeys(range(5), ("n1",))
     assert not rig.run_until(13.5)["n0"].results[-1].missing
+
+
+def test_large_votes_for_later_frames_are_held_in_bounded_bytes(make):
+    rig = make(2, signal={"window": 4096}, pursuit={"algorithm": "somp"}).start("n0")
+    payload = rig.vote(100, 1, Message(floats=bytes(8000)))
+    for _ in range((4 << 20) // len(payload) + 5):
+        rig.inject("n1", "n0", payload)
+    assert rig.run_until(0.5)["n0"].counters == {"overflow": 5}
+
+
+def test_a_torrent_of_harmless_votes_is_a_flood_too(make):
+    rig = make().start().run_until(1.5)
+    for _ in range(1000):
+        rig.inject("n1", "n0", rig.vote(0, 0, VOTE))
+    assert rig.run_until(1.6)["n0"].counters == {"frames": 1, "floods": 1}
+
+
+def test_an_absent_neighbor_that_is_still_behind_is_not_awaited(make):
+    rig = make(2).start("n0", position=5.0)
+    rig.inject("n1", "n0", rig.vote(2, 1, VOTE), at=1.5)
+    assert rig.run_until(2.9)["n0"].ended == {5: about(1.2), 6: about(2)}
+
+
+def test_a_node_that_guessed_its_frame_waits_for_nobody(make):
+    rig = make(2).start().run_until(1.5)
+    rig["n1"].kill()
+    rig["n0"].restart(rig.now, reboot=True)
+    node = rig.run_until(5.9)["n0"]
+    assert (len(node.frames), node.counters["deadlines"]) == (3, 0)
+
+
+@pytest.mark.parametrize(("message", "counted"), [(VOTE, "stale"), (STOP, "repeated")])
+def test_a_vote_for_a_closed_round_or_a_second_stop_is_counted(make, message, counted):
+    rig = make(2).start("n0")
+    rig.inject("n1", "n0", rig.vote(0, 0, VOTE), at=1.01)
+    for _ in range(2):
+        rig.inject("n1", "n0", rig.vote(0, 2 if message is STOP else 0, message), at=1.02)
+    assert rig.run_until(1.05)["n0"].counters.keys() == {counted}
+
+
+def test_the_bookmark_stays_ahead_of_every_result(make):
+    rig = make(1).start().run_until(30.5)
+    for _ in range(3):
+        rig.run_until(rig.now + 1)
+        assert load_bookmark(rig["n0"].folder).frame > rig["n0"].frames[-1]

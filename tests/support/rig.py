@@ -69,7 +69,7 @@ class _TimedSensor(Sensor):
 class Node:
     def __init__(self, name, folder, publish):
         folder.mkdir(parents=True)
-        self.name = name
+        self.name, self.folder = name, folder
         self.online = True
         self.read_s = 0.0
         """How long the sensor takes to give a frame."""
@@ -79,7 +79,7 @@ class Node:
         self.counters, self.results, self.sent = Counter(), [], []
         self.ended = {}
         """When each frame was reported."""
-        self._folder, self._publish, self._boot = folder, publish, "boot"
+        self._publish, self._boot = publish, "boot"
         self._inbox, self._wake_at = [], math.inf
 
     @property
@@ -103,7 +103,7 @@ class Node:
         if self.assignment and self.assignment.config.run == config.run:
             self.assignment.update(config, now)
         else:
-            self.assignment = Assignment(config, self._folder, self._boot, self._make_runner, bookmark, now)
+            self.assignment = Assignment(config, self.folder, self._boot, self._make_runner, bookmark, now)
         self._wake_at = now
 
     def kill(self):
@@ -113,7 +113,7 @@ class Node:
         """From its card alone."""
         self.kill()
         self._boot += "+" * reboot
-        bookmark = load_bookmark(self._folder)
+        bookmark = load_bookmark(self.folder)
         self.assign(decode(Config, bookmark.config), now, bookmark)
 
     def post(self, at, order, scope, sender, payload):
