@@ -105,7 +105,7 @@ def test_an_atom_stands_out_by_what_it_adds_to_the_measurements_and_not_by_its_a
 
 def test_an_atoms_norm_is_that_of_the_columns_that_it_has():
     matrix = np.array([[[3.0, 0.0], [1e140, 7e140], [0.0, 0.0]], [[4.0, 0.0], [0.0, 0.0], [0.0, 0.0]]])
-    assert norms_of(DenseDictionary(matrix)) == pytest.approx([5, 5e140, 0])
+    assert norms_of(DenseDictionary(matrix)) == pytest.approx([1e-140, 1, 0], abs=0, rel=1e-9)
 
 
 @either

@@ -7,6 +7,7 @@ each atom a score in the sense of `node_agent.pursuit.chance`.
 import math
 from collections.abc import Mapping
 from functools import cached_property
+from operator import mul
 from statistics import median
 
 from gateway.network.run import Setting
@@ -91,11 +92,7 @@ class Standing:
 def _shares(result: Result, norms: Reals | None) -> dict[int, float]:
     """The share of the node's signal that each of its atoms explains."""
     sizes = result.amplitudes
-    if norms is not None and sizes:
-        lengths = [*map(norms.item, result.support)]
-        longest = max(lengths) or 1.0  # Or the products could leave the float range.
-        sizes = tuple([size * (length / longest) for size, length in zip(sizes, lengths, strict=True)])
-    peak = max(sizes, default=0.0) or 1.0
-    energies = [(size / peak) ** 2 for size in sizes]
-    scale = max(result.explained, 0.0) / (sum(energies) or 1.0)
-    return {atom: energy * scale for atom, energy in zip(result.support, energies, strict=True)}
+    if norms is not None:
+        sizes = tuple(map(mul, sizes, map(norms.item, result.support)))
+    whole, explained = math.hypot(*sizes) or 1.0, max(result.explained, 0.0)
+    return {atom: (size / whole) ** 2 * explained for atom, size in zip(result.support, sizes, strict=True)}

@@ -36,11 +36,11 @@ class Setting:
 
 
 def norms_of(dictionary: Dictionary) -> Reals:
-    """What each atom gives at amplitude 1: the root mean square of the norms of the columns it has."""
+    """For each atom, the root mean square of the norms of the columns that it has. The largest is 1."""
     gains = dictionary.gains
     norms = np.divide(1.0, gains, out=np.zeros_like(gains), where=gains > 0)
     means: Reals = np.hypot.reduce(norms, axis=1) / np.sqrt(np.count_nonzero(gains, axis=1).clip(1))
-    return means
+    return means / (float(means.max()) or 1.0)
 
 
 @dataclass(frozen=True)

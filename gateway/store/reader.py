@@ -93,8 +93,10 @@ def result_columns(rounds: bool, measurements: bool) -> str:
 
 
 def result_from(run: Run, frame: int, row: Sequence[Any]) -> Result:
-    log = [
-        RoundLog(tuple(vote), tuple(estimate), residual, tuple(absent), *rest)
-        for vote, estimate, residual, absent, *rest in (from_json(row[0]) if row[0] else ())
-    ]
-    return Result(run.token, frame, log=tuple(log), measurements=row[1] or b"", **RESULT.from_row(row[2:]))
+    fields = RESULT.from_row(row[2:])
+    if row[0]:
+        fields["log"] = tuple(
+            RoundLog(tuple(vote), tuple(estimate), residual, tuple(absent), *rest)
+            for vote, estimate, residual, absent, *rest in from_json(row[0])
+        )
+    return Result(run.token, frame, measurements=row[1] or b"", **fields)
