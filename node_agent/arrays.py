@@ -8,6 +8,8 @@ from numpy.typing import NDArray
 Array = NDArray[Any]
 """Real or complex numbers."""
 
+Mask = NDArray[np.bool_]
+
 Reals = NDArray[np.float64]
 
 Atoms = tuple[int, ...]

@@ -14,6 +14,7 @@ from node_agent.arrays import Array
 from node_agent.errors import MalformedError
 from node_agent.protocol.packing import pack, unpack
 from node_agent.pursuit.dictionary import DenseDictionary, Dictionary, SampledDictionary
+from node_agent.pursuit.waves import Grid, Waves
 
 MAGIC = b"CPDICT\x00\x01"  # The last two bytes are the format's version.
 BASES = ("fourier", "dct", "identity")
@@ -42,6 +43,10 @@ class Basis:
     def width(self) -> int:
         """Columns to an atom: a real frequency is a cosine and a sine, so that phase does not matter."""
         return 2 if self.name == "fourier" and not self.is_complex else 1
+
+    @property
+    def grid(self) -> Grid:
+        return Grid(self.window, self.oversample, self.is_complex)
 
     def hz(self, atom: int, rate: float) -> float | None:
         """An atom's frequency. For complex signals the upper half of the atoms lies below 0 Hz."""
@@ -74,6 +79,11 @@ class Sensing:
             len(array) for array in (self.instants, self.projection, self.matrix) if array is not None
         )
 
+    @property
+    def taken(self) -> Array:
+        """The samples of a window that go into the measurements."""
+        return np.arange(self.basis.window) if self.instants is None else self.instants
+
     def compress(self, samples: Array) -> Array:
         """The M measurements of one window."""
         if self.instants is not None:
@@ -96,6 +106,20 @@ class Sensing:
         offset = self.compress(np.ones(basis.window)) if self.remove_offset else None
         # A projection whose rows sum to zero is blind to the offset already.
         return DenseDictionary(matrix, offset if offset is not None and offset.any() else None)
+
+    def waves(self, rate: float, times: Array | None = None, pace: float = 1.0) -> Waves | None:
+        """None unless samples are measured over the Fourier basis. `times` and `pace` are a `Reading`'s."""
+        basis = self.basis
+        if basis.name != "fourier" or (self.instants is None and self.projection is None):
+            return None
+        return Waves(
+            basis.grid,
+            self.taken * float(pace) if times is None else times,
+            rate / basis.window,
+            self.remove_offset,
+            self.projection if self.instants is None else None,
+            pace=pace,
+        )
 
     def to_bytes(self) -> bytes:
         arrays = {}

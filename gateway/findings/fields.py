@@ -112,6 +112,7 @@ RESULT = Fields(
     Field("bytes_sent", "bytes", live=False),
     Field("compute_us", live=False),
     Field("wait_us", live=False),
+    Field("tones"),
 )
 """Without `log` and `measurements`, which are large and read only on request."""
 ROUND = Fields(
@@ -133,4 +134,5 @@ VERDICT = Fields(
     Field("bytes_sent", "bytes"),
     Field("missing", live=False),
     Field("warnings"),
+    Field("tones"),
 )

@@ -1,32 +1,94 @@
-"""Names the tones in a support. A tone between two bins lights up both, and is still one tone."""
+"""A frame's tones: those of nodes that know no grid, joined, or else adjacent atoms, merged."""
 
 import math
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
+from statistics import fmean
 
-from node_agent.sensing import Basis
+import numpy as np
+
+from gateway.network.run import Setting
+from node_agent.arrays import Atoms
+from node_agent.protocol.results import Result
+from node_agent.pursuit.ballots import SAME, count
+from node_agent.pursuit.problem import Tone
+from node_agent.pursuit.tone_fit import Entries
+
+_ONE_NODE = 10.0
+"""The score of holding a tone. Its strength there adds at most 1, and so only breaks ties."""
 
 
-class Tone(NamedTuple):
-    hz: float
-    amplitude: float
+def with_tones(result: Result, setting: Setting) -> Result:
+    """A node that runs a grid algorithm sends none, since its atoms say it all."""
+    if result.tones or not result.support:
+        return result
+    return result._replace(tones=merged(result.support, result.amplitudes, setting))
 
 
-def tones_of(support: Sequence[int], amplitudes: Sequence[float], basis: Basis, rate: float) -> list[Tone]:
-    """Merges each run of adjacent atoms. Empty in a basis that has no frequencies."""
-    runs: list[list[Tone]] = []
-    for position, (atom, amplitude) in enumerate(zip(support, amplitudes, strict=True)):
-        if (hz := basis.hz(atom, rate)) is None:
-            return []
-        if not position or atom - support[position - 1] > basis.oversample or hz < runs[-1][-1].hz:
+def merged(support: Sequence[int], amplitudes: Sequence[float], setting: Setting) -> tuple[Tone, ...]:
+    """A tone between two bins lights up both, and is still one tone. Empty in a basis without frequencies."""
+    basis, rate = setting.basis, setting.rate
+    if basis is None or (step := basis.hz(1, rate)) is None:
+        return ()
+    step = abs(step)
+    runs: list[list[tuple[float, float]]] = []
+    for hz, size in sorted(zip([basis.hz(atom, rate) or 0.0 for atom in support], amplitudes, strict=True)):
+        if not runs or hz - runs[-1][-1][1] > (basis.oversample + 0.5) * step:
             runs.append([])
-        runs[-1].append(Tone(hz, amplitude))
-    return sorted(map(_merged, runs))
+        runs[-1].append((size, hz))
+    # The tone may lie anywhere within a step of the grid.
+    return tuple(
+        [Tone(_peak(run), step / math.sqrt(12), math.hypot(*[size for size, _ in run])) for run in runs]
+    )
 
 
-def _merged(run: list[Tone]) -> Tone:
-    # Leakage falls off as 1/distance, so the two strongest bins, weighed by amplitude, point at the tone.
-    peak = sorted(run, key=lambda tone: tone.amplitude)[-2:]
-    total = sum(tone.amplitude for tone in peak)
-    hz = sum(tone.hz * (tone.amplitude / total) for tone in peak) if total else peak[0].hz
-    return Tone(hz, math.hypot(*(tone.amplitude for tone in run)))
+def _peak(run: list[tuple[float, float]]) -> float:
+    """Leakage falls off as 1/distance, so the two strongest bins, weighed by amplitude, point at the tone."""
+    peak = sorted(run)[-2:]
+    total = sum([size for size, _ in peak])
+    return sum([hz * (size / total) for size, hz in peak]) if total else peak[0][1]
+
+
+def joined(
+    results: Mapping[str, Result], size: int, setting: Setting
+) -> tuple[dict[int, tuple[float, float]], dict[str, Result]]:
+    """The `size` tones that most nodes hold, as (hz, hz_error) by nearest atom, and the results so named.
+
+    A tone near a bin's edge has one nearest bin at this node and another at that, and they still agree. So in
+    the results that come back, a tone of the network has the network's atom.
+    """
+    assert setting.basis is not None
+    grid, bin_hz = setting.basis.grid, setting.rate / setting.basis.window
+    rows = [
+        (tone.hz / bin_hz, _ONE_NODE + tone.amplitude / loudest, (bin_hz / tone.hz_error) ** 2)
+        for result in results.values()
+        for loudest in [max(result.amplitudes, default=0.0) or 1.0]
+        for tone in result.tones
+    ]
+    tally = count(Entries(*np.array(rows).reshape(-1, 3).T), 0, np.empty(0), 1.0, size, wary=False)
+    # Each node's estimate is its whole neighborhood's, so each measurement has been counted that many times.
+    heard = fmean([len(setting.neighborhoods[name]) - len(each.missing) for name, each in results.items()])
+    errors = np.sqrt(tally.variances * np.clip(tally.scores / _ONE_NODE, 1, max(heard, 1)))
+    places = tally.bins.tolist()
+    atoms = grid.nearest_atoms(places)
+
+    def renamed(result: Result) -> Result:
+        own = [tone.hz / bin_hz for tone in result.tones]
+        names = _matches(own, places, atoms)
+        rest = [at for at in range(len(own)) if at not in names]
+        names |= zip(rest, grid.nearest_atoms([own[at] for at in rest], taken=atoms), strict=True)
+        support: Atoms = tuple(sorted(names.values()))
+        sizes = [result.tones[at].amplitude for at in sorted(names, key=names.__getitem__)]
+        return result._replace(support=support, amplitudes=tuple(sizes))
+
+    tones = zip((tally.bins * bin_hz).tolist(), (errors * bin_hz).tolist(), strict=True)
+    return dict(zip(atoms, tones, strict=True)), {name: renamed(result) for name, result in results.items()}
+
+
+def _matches(own: list[float], places: list[float], atoms: list[int]) -> dict[int, int]:
+    """For some positions in `own`, the atom of the network's tone there. Each takes the nearest left."""
+    names: dict[int, int] = {}
+    for place, atom in zip(places, atoms, strict=True):
+        near = [(abs(each - place), at) for at, each in enumerate(own) if at not in names]
+        if near and min(near)[0] < 2 * SAME:
+            names[min(near)[1]] = atom
+    return names

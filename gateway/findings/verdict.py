@@ -5,10 +5,12 @@ from dataclasses import dataclass
 from statistics import median, median_high
 
 from gateway.findings.standing import Standing, has_say
+from gateway.findings.tones import joined, merged
 from gateway.network.run import Setting
 from node_agent.arrays import Atoms
 from node_agent.protocol.results import Result
 from node_agent.pursuit.machine import Stop
+from node_agent.pursuit.problem import Tone
 from node_agent.pursuit.ranking import majority
 
 
@@ -25,24 +27,33 @@ class Verdict:
     """The nodes that gave no result, or that some node missed in a round."""
     warnings: tuple[str, ...]
     """Each is a code, a colon and a few words: "no-signal: ..."."""
+    tones: tuple[Tone, ...] = ()
+    """By frequency, each with the median of its amplitudes at the nodes that hold it."""
 
 
 def judge(results: Mapping[str, Result], setting: Setting) -> tuple[Verdict, Standing]:
     """Needs at least one result, and reads neither their `log` nor their `measurements`."""
+    size, found = _size(results, setting), None
+    if setting.off_grid:
+        found, results = joined(results, size, setting)
     sizes = [dict(zip(result.support, result.amplitudes, strict=True)) for result in results.values()]
     votes = [sorted(size, key=size.__getitem__, reverse=True) for size in sizes]
-    support = tuple(sorted(majority(votes, _size(results, setting))))
+    support = tuple(sorted(majority(votes, size) if found is None else found))
+    amplitudes = tuple(median([size[atom] for size in sizes if atom in size] or [0.0]) for atom in support)
     missed = {name for result in results.values() for name in result.missing}
     missing = tuple(name for name in setting.neighborhoods if name in missed or name not in results)
     standing = Standing(support, results, setting)
     verdict = Verdict(
         support=support,
-        amplitudes=tuple(median(size[atom] for size in sizes if atom in size) for atom in support),
+        amplitudes=amplitudes,
         agreement=sum(each.support == support and has_say(each) for each in results.values()) / len(results),
         rounds=max(result.rounds for result in results.values()),
         bytes_sent=sum(result.bytes_sent for result in results.values()),
         missing=missing,
         warnings=(*_faults(results, missing, setting), *_doubts(standing, setting)),
+        tones=merged(support, amplitudes, setting)
+        if found is None
+        else tuple(sorted(Tone(*found[atom], size) for atom, size in zip(support, amplitudes, strict=True))),
     )
     return verdict, standing
 

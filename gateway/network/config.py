@@ -181,7 +181,13 @@ class Network:
             for where in (name, largest):
                 freedom = self.m[where] - self.remove_offset
                 check_search(
-                    algorithm, self.tuning, freedom=freedom, atoms=atoms, width=self.width, where=where
+                    algorithm,
+                    self.tuning,
+                    freedom=freedom,
+                    atoms=atoms,
+                    width=self.width,
+                    where=where,
+                    fourier=self.basis.name == "fourier",
                 )
         except InputError as error:
             raise InputError(f"pursuit.k, with dictionary.m: {error}") from None

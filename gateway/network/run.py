@@ -33,6 +33,10 @@ class Setting:
     """For every node of the network, in its order; each holds the node itself."""
     norms: Mapping[str, Reals] = field(default_factory=dict)
     """By node, `norms_of` its dictionary. The atoms of a node that is not here count as equally long."""
+    basis: Basis | None = None
+    """None for a user's own dictionaries, whose atoms are no frequencies."""
+    rate: float = 1.0
+    off_grid: bool = False
 
 
 def norms_of(dictionary: Dictionary) -> Reals:
@@ -82,6 +86,9 @@ class RunSpec:
             self.width,
             {name: node.m for name, node in self.nodes.items()},
             {name: tuple(node.neighborhood) for name, node in self.nodes.items()},
+            basis=self.basis,
+            rate=self.rate,
+            off_grid=algorithm_named(self.algorithm).off_grid,
         )
 
     def hz(self, atom: int) -> float | None:

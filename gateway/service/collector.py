@@ -8,6 +8,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from gateway.findings.frame import Frame
+from gateway.findings.tones import with_tones
 from gateway.findings.verdict import judge
 from gateway.findings.watch import Watch
 from gateway.network.run import Setting, norms_of
@@ -65,7 +66,9 @@ class Collector:
             run, result = placed
             if convert is None or result.boot != boot:
                 boot, convert = result.boot, self._dating.converter(node, result.boot, result.began, to_utc)
-            stored = self._log.add_result(run, node, result, convert(result.began))
+            stored = self._log.add_result(
+                run, node, with_tones(result, run.spec.setting), convert(result.began)
+            )
             self._counters["results" if stored else "repeated"] += 1
             self._progress[node] = _Progress(run.id, result.frame, now)
 

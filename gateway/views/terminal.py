@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 
 from gateway.findings.frame import Frame
-from gateway.findings.tones import tones_of
+from gateway.findings.tones import merged
 from gateway.network.run import RunSpec
 from gateway.text import plural, printable
 
@@ -39,7 +39,7 @@ def name_support(support: Sequence[int], amplitudes: Sequence[float], spec: RunS
     """As tones, with adjacent bins merged, where the basis has frequencies."""
     if not support:
         return "nothing"
-    tones = tones_of(support, amplitudes, spec.basis, spec.rate)
+    tones = merged(support, amplitudes, spec.setting)
     if not tones:
         return "atoms " + " ".join(map(str, support))
     return " ".join(hz_text(tone.hz, spec) for tone in tones) + " Hz"

@@ -20,7 +20,7 @@ from node_agent.errors import CopursuitError, InputError
 from node_agent.pursuit.limits import MAX_NODES, check_search
 from node_agent.pursuit.tuning import Tuning
 from node_agent.sensing import MAX_WINDOW, Basis
-from node_agent.sensors.replay import reading_of
+from node_agent.sensors.base import reading_of
 
 # No node here ever dies, so a deadline could only misfire on a busy machine.
 _PATIENCE_S = 120.0
@@ -164,4 +164,5 @@ def _check(recording: Recording, method: Method) -> None:
         atoms=basis.atoms,
         width=basis.width,
         where=f"this analysis (-m {m}, --window {window})",
+        fourier=basis.name == "fourier",
     )

@@ -45,7 +45,15 @@ def replay(log: LogReader, stretch: Stretch, spec: RunSpec) -> Iterator[Comparis
     sensings = {name: read_sensing(log, stretch.run, name) for name in spec.nodes}
     for name, sensing in sensings.items():
         freedom, atoms = spec.nodes[name].m - sensing.remove_offset, spec.basis.atoms
-        check_search(spec.algorithm, spec.tuning, freedom=freedom, atoms=atoms, width=spec.width, where=name)
+        check_search(
+            spec.algorithm,
+            spec.tuning,
+            freedom=freedom,
+            atoms=atoms,
+            width=spec.width,
+            where=name,
+            fourier=spec.basis.name == "fourier",
+        )
     frames = read_frames(log, stretch, Detail(tuple(spec.nodes), measurements=True))
     return _compare(frames, Simulation(spec, sensings), spec)
 

@@ -7,12 +7,13 @@ import numpy as np
 
 from node_agent.arrays import Array, Atoms
 from node_agent.errors import MalformedError
-from node_agent.protocol.control import check_names
+from node_agent.protocol.control import MAX_RATE, check_names
 from node_agent.protocol.packing import pack, unpack
 from node_agent.protocol.schema import conform
 from node_agent.protocol.votes import MAX_FRAME, MAX_ROUND
 from node_agent.pursuit.limits import MAX_ATOMS
 from node_agent.pursuit.machine import Outcome, Round
+from node_agent.pursuit.problem import Tone
 from node_agent.pursuit.tuning import MAX_K
 
 MAX_RESULT_BYTES = 768 << 10
@@ -20,6 +21,7 @@ _MAX_WORDS, _MAX_LETTERS = 32, 64
 """Of the stop reason and the flags, which are repeated in each frame's warnings."""
 _MAX_AMPLITUDE, _MAX_BYTES_SENT = 1e300, 2**36
 """Far above any real value, and low enough to be added up over nodes and frames."""
+_LEAST_ERROR = 1e-30
 GUESSED = "frame-guessed"
 """The flag of a result from a node that had rebooted and had heard nobody yet: its frame may be any other."""
 
@@ -58,6 +60,8 @@ class Result(NamedTuple):
     log: tuple[RoundLog, ...] = ()
     measurements: bytes = b""
     """Only in runs that record: see `pack_measurements`."""
+    tones: tuple[Tone, ...] = ()
+    """By frequency. A node sends them only under an algorithm that is `off_grid`: one for each atom."""
 
 
 def result_of(
@@ -75,6 +79,7 @@ def result_of(
         rounds=len(rounds),
         bytes_sent=sum(sizes),
         log=tuple([RoundLog(*round_, size) for round_, size in zip(rounds, sizes, strict=False)]),
+        tones=outcome.tones,
     )
 
 
@@ -98,6 +103,11 @@ def decode_result(record: bytes) -> Result:
     sizes = result.amplitudes
     if (sizes and not 0 <= min(sizes) <= max(sizes) <= _MAX_AMPLITUDE) or not 0 <= result.explained <= 1:
         raise MalformedError("an amplitude or an explained share out of range")
+    if len(result.tones) not in (0, len(support)) or not all(
+        abs(hz) <= MAX_RATE and _LEAST_ERROR <= error <= MAX_RATE and 0 <= amplitude <= _MAX_AMPLITUDE
+        for hz, error, amplitude in result.tones
+    ):
+        raise MalformedError("tones that do not match the support, or are out of range")
     if max(result.rounds, len(result.log)) > MAX_ROUND or result.bytes_sent > _MAX_BYTES_SENT:
         raise MalformedError("too many rounds or bytes")
     if len(result.flags) > _MAX_WORDS or max(map(len, (result.stop, *result.flags))) > _MAX_LETTERS:

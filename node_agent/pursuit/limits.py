@@ -17,13 +17,30 @@ def honoured(algorithm: Algorithm, tuning: Tuning) -> Tuning:
 
 
 def check_search(
-    algorithm: str | Algorithm, tuning: Tuning, *, freedom: int, atoms: int, width: int, where: str
+    algorithm: str | Algorithm,
+    tuning: Tuning,
+    *,
+    freedom: int,
+    atoms: int,
+    width: int,
+    where: str,
+    fourier: bool = False,
 ) -> None:
-    """Refuse a search that cannot mean anything. `freedom` is M, less one if the offset is removed."""
+    """Refuse a search that cannot mean anything. `freedom` is M, less one if the offset is removed.
+
+    `fourier` says that the nodes measure samples over the Fourier basis.
+    """
     k, name = tuning.k, algorithm if isinstance(algorithm, str) else "This algorithm"
     algorithm = algorithm_named(algorithm) if isinstance(algorithm, str) else algorithm
     if tuning != honoured(algorithm, tuning):
-        raise InputError(f"{name} can neither track nor find K: use dcsp or evidence, or turn that off.")
+        raise InputError(
+            f"{name} can neither track nor find K: use dcsp, gridless or evidence, or turn that off."
+        )
+    if algorithm.off_grid and not fourier:
+        raise InputError(
+            f"{name} finds tones in samples, and {where} has another dictionary: "
+            "use the fourier basis, as in `analyze`, or choose dcsp."
+        )
     for (key, option), value in zip(OPTIONS.items(), tuning, strict=True):
         if option.bounds and value is not None and not option.bounds[0] <= value <= option.bounds[1]:
             shown, (least, most) = "K" if key == "k" else key, option.bounds

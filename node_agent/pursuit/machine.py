@@ -17,7 +17,7 @@ from enum import StrEnum
 from typing import NamedTuple
 
 from node_agent.arrays import Atoms
-from node_agent.pursuit.problem import Fit, Problem
+from node_agent.pursuit.problem import Fit, Problem, Tone
 from node_agent.pursuit.quality import explained
 from node_agent.pursuit.steps import STOP, Algorithm, Exchange, Heard, Message, Scope
 
@@ -75,6 +75,8 @@ class Outcome(NamedTuple):
     """In sensor units, in the order of `support`."""
     explained: float
     stop: Stop
+    tones: tuple[Tone, ...] = ()
+    """From an algorithm that is `off_grid`, by frequency."""
 
 
 class Pursuit:
@@ -204,7 +206,8 @@ class Pursuit:
         self.fit = fit = fit or self._problem.fit(())
         found = sorted(zip(fit.atoms, self._problem.amplitudes(fit).tolist(), strict=True))
         support, amplitudes = zip(*found, strict=True) if found else ((), ())
-        self._end(Outcome(support, amplitudes, explained(self._problem, fit, self._voters), stop))
+        tones = tuple(sorted(fit.tones))
+        self._end(Outcome(support, amplitudes, explained(self._problem, fit, self._voters), stop, tones))
 
     def _end(self, outcome: Outcome) -> None:
         self.outcome = outcome

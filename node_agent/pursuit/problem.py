@@ -9,11 +9,20 @@ import numpy as np
 from node_agent.arrays import Array, Atoms, Reals
 from node_agent.pursuit.dictionary import Dictionary
 from node_agent.pursuit.tuning import Tuning
+from node_agent.pursuit.waves import Waves
 
 # Keeps a fit solvable when its columns are dependent, and is too small to bias one that is not.
 MIN_RIDGE = 1e-10
 # Measurements that vary by less than this share of their size are a constant plus rounding.
 _FLAT = 1e-12
+
+
+class Tone(NamedTuple):
+    hz: float
+    hz_error: float
+    """A standard error."""
+    amplitude: float
+    """In sensor units."""
 
 
 class Fit(NamedTuple):
@@ -23,6 +32,8 @@ class Fit(NamedTuple):
     coefficients: Array
     residual: Array
     error: float
+    tones: tuple[Tone, ...] = ()
+    """From an algorithm that is `off_grid`: the tone that each atom stands for."""
 
     def beats(self, other: "Fit") -> bool:
         """Whether it leaves less, by more than rounding."""
@@ -37,7 +48,19 @@ class Problem:
     there is no signal. `previous` is the support to start from: empty unless the run tracks.
     """
 
-    def __init__(self, dictionary: Dictionary, measurements: Array, tuning: Tuning, last: Atoms = ()) -> None:
+    def __init__(
+        self,
+        dictionary: Dictionary,
+        measurements: Array,
+        tuning: Tuning,
+        last: Atoms = (),
+        *,
+        waves: Waves | None = None,
+        last_fit: Fit | None = None,
+    ) -> None:
+        self.waves = waves
+        """Over the Fourier basis: the dictionary for any frequency, at the samples' true times."""
+        self.previous_fit = last_fit if tuning.track else None
         self.dictionary = dictionary
         self.tuning = tuning
         self.k = tuning.k
@@ -76,6 +99,8 @@ class Problem:
 
     def amplitudes(self, fit: Fit) -> Reals:
         """The size of each fitted atom, in the units of the user's measurements and dictionary."""
+        if fit.tones:
+            return np.array([tone.amplitude for tone in fit.tones])
         gains = self.dictionary.gains.take(fit.atoms, axis=0).ravel() if fit.atoms else np.empty(0)
         return self.dictionary.magnitudes(fit.coefficients * gains) * self.scale
 

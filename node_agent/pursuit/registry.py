@@ -7,6 +7,7 @@ from node_agent.pursuit.steps import Algorithm
 
 _MODULES = {
     "dcsp": "dcsp",
+    "gridless": "gridless",
     "gdcsp": "gdcsp",
     "evidence": "evidence",
     "dc-cosamp": "cosamp",

@@ -102,3 +102,5 @@ class Algorithm:
     """It honours `Tuning.track` and `Tuning.find_k`."""
     max_entries: int | None = None
     """The largest dictionary, as rows times columns, for an algorithm that works on the whole matrix."""
+    off_grid: bool = False
+    """It works on `Problem.waves`, and so needs the Fourier basis. Its `Fit` has `tones`."""

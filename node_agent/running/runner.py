@@ -8,19 +8,18 @@ from dataclasses import replace
 from time import perf_counter
 from typing import NamedTuple
 
-from node_agent.arrays import Atoms
 from node_agent.errors import InputError, MalformedError, VersionError
 from node_agent.protocol.control import Config
 from node_agent.protocol.results import GUESSED, Result
 from node_agent.protocol.votes import MAX_FRAME, Envelope, VoteCodec
 from node_agent.pursuit.limits import check_memory, check_search
 from node_agent.pursuit.machine import Drop, Place
-from node_agent.pursuit.problem import Problem
 from node_agent.pursuit.registry import algorithm_named
 from node_agent.pursuit.steps import Scope
 from node_agent.running.clock import FrameClock
 from node_agent.running.open_frame import OpenFrame
 from node_agent.running.peers import Peers
+from node_agent.running.problems import Problems
 from node_agent.sensing import Sensing
 from node_agent.sensors.base import Sensor
 
@@ -39,15 +38,16 @@ class Runner:
         self, name: str, boot: str, config: Config, sensing: Sensing, sensor: Sensor, outlets: Outlets
     ) -> None:
         """Raises `InputError` for a run that this node cannot take part in."""
-        self._dictionary = dictionary = sensing.dictionary()
-        self._tuning = config.tuning
+        self._problems = Problems(sensing, config.rate, config.tuning)
+        dictionary = self._problems.dictionary
         check_search(
             config.algorithm,
-            self._tuning,
+            config.tuning,
             freedom=dictionary.freedom,
             atoms=dictionary.atoms,
             width=dictionary.width,
             where=f"node {name}",
+            fourier=sensing.waves(config.rate) is not None,
         )
         check_memory(config.tuning.k, rows=dictionary.rows, width=dictionary.width, where=name)
         if name not in config.neighborhood or (sensor.live and not config.period):
@@ -69,7 +69,6 @@ class Runner:
 
         self._frame: OpenFrame | None = None
         self._last_frame = -1
-        self._last_support: Atoms = ()
         self._last_sent: tuple[Scope, bytes] | None = None
         self._waiting_since = self._repeat_at = math.inf
         self._stepped = 0.0
@@ -148,9 +147,7 @@ class Runner:
             return math.inf
 
         reading = self._sensor.read(number, now)
-        problem = None
-        if reading.measurements is not None:
-            problem = Problem(self._dictionary, reading.measurements, self._tuning, self._last_support)
+        problem = self._problems.pose(reading)
         if self.clock.guessed:
             reading = replace(reading, flags=(*reading.flags, GUESSED))
         self._frame = OpenFrame(number, reading, self._algorithm, problem, self._place)
@@ -226,7 +223,7 @@ class Runner:
     def _end(self, frame: OpenFrame, now: float) -> None:
         ended = self.clock.end_of(frame.number) if self._config.period else now
         result = frame.result(self._config, self._boot, ended - self._window_s)
-        self._frame, self._last_support = None, result.support
+        self._frame, self._problems.last = None, frame.pursuit.fit
         counters = self._outlets.counters
         counters["frames"] += 1
         if missed := sum(1 for round_ in frame.pursuit.rounds if round_.missing):

@@ -4,9 +4,13 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
 from typing import ClassVar
 
-from node_agent.arrays import Array
+import numpy as np
+
+from node_agent.arrays import Array, Reals
 from node_agent.errors import InputError
 from node_agent.sensing import Sensing
+
+_LEAST_PRESENT = 0.5
 
 
 @dataclass(frozen=True)
@@ -16,6 +20,39 @@ class Reading:
     measurements: Array | None
     flags: tuple[str, ...] = ()
     """Short words for what was wrong, such as "gap" or "clipped". They are logged with the result."""
+    times: Reals | None = None
+    """When each sample of `Sensing.taken` was taken, in nominal periods from the window's start.
+
+    NaN marks one that is missing. None means that they are evenly spaced, by `pace`.
+    """
+    pace: float = 1.0
+    """The usual time from one sample of the window to the next, in nominal periods."""
+
+
+def reading_of(
+    samples: Array,
+    sensing: Sensing,
+    flags: tuple[str, ...] = (),
+    times: Reals | None = None,
+    pace: float = 1.0,
+) -> Reading:
+    """Measure a window, with the time of each of its samples if they are uneven. NaN marks a missing sample.
+
+    That costs the one sample: the mean of the others stands in for it, and its time says to leave it out.
+    """
+    present = np.isfinite(samples) if times is None else np.isfinite(samples) & np.isfinite(times)
+    taken = sensing.taken
+    if not present[taken].all():
+        flags = flags if "gap" in flags else (*flags, "gap")
+        if _LEAST_PRESENT * len(taken) > present[taken].sum():
+            return Reading(None, flags)
+        samples = np.where(present, samples, samples[present].mean())
+        times = np.where(present, np.arange(len(samples)) * pace if times is None else times, np.nan)
+    with np.errstate(invalid="ignore", over="ignore"):
+        measurements = sensing.compress(samples)
+    if not np.isfinite(measurements).all():
+        return Reading(None, (*flags, "gap"))
+    return Reading(measurements, flags, None if times is None else times[taken], pace)
 
 
 @dataclass

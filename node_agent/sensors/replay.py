@@ -6,10 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from node_agent.arrays import Array
 from node_agent.errors import InputError
 from node_agent.sensing import Sensing
-from node_agent.sensors.base import Reading, Sensor, require_samples
+from node_agent.sensors.base import Reading, Sensor, reading_of, require_samples
 
 
 class Settings(NamedTuple):
@@ -17,13 +16,6 @@ class Settings(NamedTuple):
     """A vector of samples, or with `measurements` of M values a frame."""
     measurements: bool = False
     loop: bool = False
-
-
-def reading_of(values: Array, sensing: Sensing | None) -> Reading:
-    """A window of samples, or with no `sensing` of ready measurements. NaN marks what was not recorded."""
-    with np.errstate(invalid="ignore", over="ignore"):
-        kept = values if sensing is None else sensing.compress(values)
-    return Reading(kept) if np.isfinite(kept).all() else Reading(None, ("gap",))
 
 
 class Replay(Sensor):
@@ -63,7 +55,9 @@ class Replay(Sensor):
         if len(data) < size:
             return Reading(None, ("gap",))
         values = np.frombuffer(data, self._dtype).astype(np.result_type(self._dtype, np.float64))
-        return reading_of(values, None if self._settings.measurements else self.sensing)
+        if self._settings.measurements:
+            return Reading(values) if np.isfinite(values).all() else Reading(None, ("gap",))
+        return reading_of(values, self.sensing)
 
     def close(self) -> None:
         self._file.close()

@@ -1,0 +1,38 @@
+"""From a sensor's readings to the problems that a pursuit solves, frame after frame."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from node_agent.pursuit.problem import Fit, Problem
+from node_agent.pursuit.tuning import Tuning
+from node_agent.sensing import Sensing
+from node_agent.sensors.base import Reading
+
+
+class Problems:
+    """An agent and a network in memory both pose theirs here."""
+
+    def __init__(self, sensing: Sensing, rate: float, tuning: Tuning) -> None:
+        self.dictionary = sensing.dictionary()
+        self.last: Fit | None = None
+        """What the frame before ended with, if it had a signal."""
+        self._sensing, self._rate, self._tuning = sensing, rate, tuning
+        self._waves = sensing.waves(rate)
+
+    def pose(self, reading: Reading) -> Problem | None:
+        """None if the reading has too few measurements for K atoms."""
+        measurements, times = reading.measurements, reading.times
+        if measurements is None:
+            return None
+        sensing, dictionary, waves = self._sensing, self.dictionary, self._waves
+        if times is not None and sensing.instants is not None and not (kept := np.isfinite(times)).all():
+            if kept.sum() - sensing.remove_offset <= self._tuning.k * dictionary.width:
+                return None
+            matrix = None if sensing.matrix is None else sensing.matrix[kept]
+            sensing = replace(sensing, instants=sensing.instants[kept], matrix=matrix)
+            dictionary, measurements, times = sensing.dictionary(), measurements[kept], times[kept]
+        if times is not None or reading.pace != 1:
+            waves = sensing.waves(self._rate, times, reading.pace)
+        last = tuple(sorted(self.last.atoms)) if self.last else ()
+        return Problem(dictionary, measurements, self._tuning, last, waves=waves, last_fit=self.last)
