@@ -16,7 +16,8 @@ from copursuit.records import Record, record_from
 from copursuit.samples import Paths, Samples, paths_of, recording_of
 from gateway.findings.frame import Frame, frame_json
 from gateway.recordings import ReadOptions, open_recording
-from gateway.workflows.analysis import Analysis, Method
+from gateway.workflows.analysis import Analysis
+from gateway.workflows.method import Method
 from node_agent.errors import InputError
 from node_agent.pursuit.tuning import OPTIONS, tuning_of, whole
 

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 from gateway.lab.memory import places_of, run_frame
 from gateway.lab.planted import plant
+from gateway.network.dictionaries import draw
 from node_agent.pursuit.dictionary import DenseDictionary
 from node_agent.pursuit.machine import Drop, Place, Pursuit, Stop
 from node_agent.pursuit.problem import Problem
@@ -14,6 +15,9 @@ from node_agent.pursuit.ranking import majority, top
 from node_agent.pursuit.registry import NAMES, algorithm_named
 from node_agent.pursuit.steps import STOP, Message
 from node_agent.pursuit.tuning import Tuning
+from node_agent.running.problems import Problems
+from node_agent.sensing import Basis
+from node_agent.sensors.base import reading_of
 from tests.support.faults import run_in_any_order
 
 DCSP = algorithm_named("dcsp")
@@ -23,6 +27,16 @@ def problems_of(planted, **tuning):
     return [
         Problem(DenseDictionary(matrix), y, Tuning(len(planted.support), **tuning))
         for matrix, y in zip(planted.dictionaries, planted.measurements, strict=True)
+    ]
+
+
+def tone_problems(rng, m, nodes):
+    turns = np.outer(rng.uniform(1, 31, 3), np.arange(64) / 64)
+    windows = [np.cos(2 * np.pi * (turns + rng.random((3, 1)))).sum(axis=0) for _ in range(nodes)]
+    sensings = [draw("instants", Basis("fourier", 64), m, rng, True) for _ in windows]
+    return [
+        Problems(sensing, 64.0, Tuning(3)).pose(reading_of(window + rng.normal(0, 0.3, 64), sensing))
+        for sensing, window in zip(sensings, windows, strict=True)
     ]
 
 
@@ -37,6 +51,8 @@ topologies = st.integers(1, 7).flatmap(
 def test_every_node_ends_and_the_order_of_arrival_does_not_matter(name, topology, m, seed, data):
     rng, algorithm = np.random.default_rng(seed), algorithm_named(name)
     problems = problems_of(plant(rng, m, n=40, k=3, nodes=len(topology), snr_db=10))
+    if algorithm.off_grid:
+        problems = tone_problems(rng, m + 4, len(topology))
     for dataless in data.draw(st.sets(st.integers(0, len(topology) - 1), max_size=1)):
         problems[dataless] = None
     places = places_of([f"n{at}" for at in range(len(topology))], [sorted(heard) for heard in topology])

@@ -139,10 +139,15 @@ def test_warnings_do_not_depend_on_the_columns_norms():
     )
 
 
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("name", [name for name in NAMES if not algorithm_named(name).off_grid])
 def test_a_built_in_algorithm_passes_as_ones_own(planted, name):
     given = planted.dictionaries, planted.measurements, 4
     assert recover(*given, algorithm_named(name)) == recover(*given, name)
+
+
+def test_gridless_needs_samples_and_says_where_to_bring_them(planted):
+    with pytest.raises(ValueError, match="use the fourier basis, as in `analyze`"):
+        recover(planted.dictionaries, planted.measurements, 4, "gridless")
 
 
 def one_round(send=lambda problem: Exchange(Message((1,)), None), end=lambda problem: problem.fit([1])):

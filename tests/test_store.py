@@ -71,7 +71,9 @@ def test_a_result_comes_back_as_it_was_sent_and_is_stored_once(desk):
     desk.deliver("a", sent)
     desk.deliver("a", sent)
     with LogReader(desk.log.path) as reader:
-        assert reader.results(reader.run(), 0, details=True) == {"a": sent._replace(boot="")}
+        (stored,) = reader.results(reader.run(), 0, details=True).values()
+    assert stored._replace(tones=()) == sent._replace(boot="")
+    assert [tone.hz for tone in stored.tones] == pytest.approx([(5 + 2 * 10) / 3])
     assert desk.counters == {"results": 1, "repeated": 1}
     assert desk.log.db.execute("SELECT * FROM rounds").fetchall() == [
         (1, 0, "a", 0, "[3,1,2]", "[1,2,3]", 0.25, '["b"]', 20, 40, 900)

@@ -14,7 +14,7 @@ from gateway.cli.reading_options import reading_options
 from gateway.cli.shared import note
 from gateway.recordings.options import ReadOptions
 from gateway.views.terminal import HEADING, Tally, describe, frame_line
-from gateway.workflows.analysis import Method
+from gateway.workflows.method import Method
 from node_agent.pursuit.registry import NAMES
 
 

@@ -34,7 +34,8 @@ def check_search(
     algorithm = algorithm_named(algorithm) if isinstance(algorithm, str) else algorithm
     if tuning != honoured(algorithm, tuning):
         raise InputError(
-            f"{name} can neither track nor find K: use dcsp, gridless or evidence, or turn that off."
+            f"{name} can neither track nor find K: "
+            "use dcsp or evidence, or gridless for tones, or turn that off."
         )
     if algorithm.off_grid and not fourier:
         raise InputError(
