@@ -44,7 +44,7 @@ def test_records_are_objects_in_json_and_are_taken_apart_for_tables():
 
 
 def test_no_field_is_left_undeclared():
-    apart = {"run", "frame", "boot", "began", "log", "measurements"}
+    apart = {"run", "frame", "boot", "began", "log", "measurements", "times"}
     assert set(RESULT.names) == set(Result._fields) - apart
     assert ROUND.names == list(RoundLog._fields)
     assert VERDICT.names == [field.name for field in fields(Verdict)]

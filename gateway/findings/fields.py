@@ -114,7 +114,7 @@ RESULT = Fields(
     Field("wait_us", live=False),
     Field("tones"),
 )
-"""Without `log` and `measurements`, which are large and read only on request."""
+"""Without `log`, `measurements` and `times`, which are large and read only on request."""
 ROUND = Fields(
     RoundLog,
     Field("vote"),

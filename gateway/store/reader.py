@@ -89,14 +89,15 @@ class LogReader:
 
 def result_columns(rounds: bool, measurements: bool) -> str:
     """What `result_from` takes."""
-    return f"{'log' if rounds else 'NULL'}, {'measurements' if measurements else 'NULL'}, {RESULT.columns}"
+    recorded = "measurements, times" if measurements else "NULL, NULL"
+    return f"{'log' if rounds else 'NULL'}, {recorded}, {RESULT.columns}"
 
 
 def result_from(run: Run, frame: int, row: Sequence[Any]) -> Result:
-    fields = RESULT.from_row(row[2:])
+    fields = RESULT.from_row(row[3:])
     if row[0]:
         fields["log"] = tuple(
             RoundLog(tuple(vote), tuple(estimate), residual, tuple(absent), *rest)
             for vote, estimate, residual, absent, *rest in from_json(row[0])
         )
-    return Result(run.token, frame, measurements=row[1] or b"", **fields)
+    return Result(run.token, frame, measurements=row[1] or b"", times=row[2] or b"", **fields)

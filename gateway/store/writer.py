@@ -21,8 +21,8 @@ from node_agent.protocol.results import GUESSED, Result
 from node_agent.storage.files import lock
 
 _ADD_RESULT = f"""
-    INSERT OR IGNORE INTO results (run, frame, node, utc, log, measurements, {RESULT.columns})
-    VALUES (?, ?, ?, ?, ?, ?, {RESULT.marks})
+    INSERT OR IGNORE INTO results (run, frame, node, utc, log, measurements, times, {RESULT.columns})
+    VALUES (?, ?, ?, ?, ?, ?, ?, {RESULT.marks})
 """
 _SETTLE = f"""
     INSERT OR REPLACE INTO frames (run, frame, utc, utc_estimated, nodes, {VERDICT.columns})
@@ -89,7 +89,8 @@ class LogWriter(LogReader):
     def add_result(self, run: Run, node: str, result: Result, utc: float | None) -> bool:
         """Returns False, and changes nothing, if that node's result for that frame is there already."""
         rounds = to_json([*map(tuple, result.log)])  # Plain tuples take half the time.
-        row = run.id, result.frame, node, utc, rounds, result.measurements or None, *RESULT.to_row(result)
+        recorded = result.measurements or None, result.times or None
+        row = run.id, result.frame, node, utc, rounds, *recorded, *RESULT.to_row(result)
         cursor = self.db.execute(_ADD_RESULT, row)
         if cursor.rowcount:
             self.db.execute("INSERT OR IGNORE INTO unsettled VALUES (?, ?)", row[:2])

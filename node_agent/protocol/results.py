@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from node_agent.arrays import Array, Atoms
+from node_agent.arrays import Array, Atoms, Reals
 from node_agent.errors import MalformedError
 from node_agent.protocol.control import MAX_RATE, check_names
 from node_agent.protocol.packing import pack, unpack
@@ -22,6 +22,7 @@ _MAX_WORDS, _MAX_LETTERS = 32, 64
 _MAX_AMPLITUDE, _MAX_BYTES_SENT = 1e300, 2**36
 """Far above any real value, and low enough to be added up over nodes and frames."""
 _LEAST_ERROR = 1e-30
+_MAX_TIME = 1e12
 GUESSED = "frame-guessed"
 """The flag of a result from a node that had rebooted and had heard nobody yet: its frame may be any other."""
 
@@ -62,6 +63,8 @@ class Result(NamedTuple):
     """Only in runs that record: see `pack_measurements`."""
     tones: tuple[Tone, ...] = ()
     """By frequency. A node sends them only under an algorithm that is `off_grid`: one for each atom."""
+    times: bytes = b""
+    """Beside `measurements`, unless their samples were even and on time: see `pack_times`."""
 
 
 def result_of(
@@ -89,7 +92,8 @@ def encode_result(result: Result) -> bytes:
     if len(packed) > MAX_RESULT_BYTES and result.log:
         return encode_result(result._replace(log=(), flags=(*result.flags, "rounds-not-logged")))
     if len(packed) > MAX_RESULT_BYTES and result.measurements:
-        return encode_result(result._replace(measurements=b"", flags=(*result.flags, "not-recorded")))
+        flags = *result.flags, "not-recorded"
+        return encode_result(result._replace(measurements=b"", times=b"", flags=flags))
     return packed
 
 
@@ -116,6 +120,8 @@ def decode_result(record: bytes) -> Result:
         check_names(result.missing)
     if result.measurements:
         unpack_measurements(result.measurements)
+    if result.times:
+        unpack_times(result.times)
     return result
 
 
@@ -133,3 +139,19 @@ def unpack_measurements(packed: bytes) -> Array:
     if not np.isfinite(values).all():
         raise MalformedError("measurements that are not finite")
     return values
+
+
+def pack_times(times: Reals | None, pace: float) -> bytes:
+    """A reading's pace and then its times, at full precision. Nothing if it has the defaults of both."""
+    if times is None and pace == 1:
+        return b""
+    return np.append(pace, () if times is None else times).astype("<f8").tobytes()
+
+
+def unpack_times(packed: bytes) -> tuple[Reals | None, float]:
+    if len(packed) % 8:
+        raise MalformedError("times that are cut off")
+    values = np.frombuffer(packed, "<f8") if packed else np.ones(1)
+    if not values[0] > 1 / _MAX_TIME or (abs(values) > _MAX_TIME).any():
+        raise MalformedError("a pace or a time out of range")
+    return values[1:] if len(values) > 1 else None, float(values[0])

@@ -3,7 +3,7 @@
 from time import perf_counter
 
 from node_agent.protocol.control import Config
-from node_agent.protocol.results import Result, pack_measurements, result_of
+from node_agent.protocol.results import Result, pack_measurements, pack_times, result_of
 from node_agent.pursuit.machine import Place, Pursuit
 from node_agent.pursuit.problem import Problem
 from node_agent.pursuit.steps import Algorithm
@@ -40,6 +40,9 @@ class OpenFrame:
         assert outcome is not None
         result = result_of(config.run, self.number, outcome, self.pursuit.rounds, self._sizes)
         timed = zip(result.log, self._times, strict=True) if config.log_rounds else ()
+        if config.log_measurements and measurements is not None:
+            times = pack_times(self._reading.times, self._reading.pace)
+            result = result._replace(measurements=pack_measurements(measurements), times=times)
         return result._replace(
             compute_us=sum(compute for compute, _ in self._times) or round(self._first_step * 1e6),
             wait_us=sum(wait for _, wait in self._times),
@@ -47,7 +50,4 @@ class OpenFrame:
             boot=boot,
             began=began,
             log=tuple([entry._replace(compute_us=compute, wait_us=wait) for entry, (compute, wait) in timed]),
-            measurements=pack_measurements(measurements)
-            if config.log_measurements and measurements is not None
-            else b"",
         )
