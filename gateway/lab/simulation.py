@@ -30,6 +30,8 @@ class Simulation:
 
     def frame(self, number: int, readings: Mapping[str, Reading]) -> Frame:
         """`readings` has one entry for every node."""
+        off_grid = self._algorithm.off_grid
+        readings = {name: each.flagged(readings[name], off_grid) for name, each in self._problems.items()}
         problems = [each.pose(readings[name]) for name, each in self._problems.items()]
         traces = run_frame(self._algorithm, problems, self._places, number)
         results = {

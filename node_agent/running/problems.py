@@ -8,6 +8,11 @@ from node_agent.pursuit.problem import Fit, Problem
 from node_agent.pursuit.tuning import Tuning
 from node_agent.sensing import Sensing
 from node_agent.sensors.base import Reading
+from node_agent.sensors.checks import RATE_TOLERANCE
+
+UNEVEN = "uneven"
+_JITTER = 0.9
+"""Periods. A sample that is left out moves the rest by a whole one, and rounding a time by less."""
 
 
 class Problems:
@@ -19,6 +24,19 @@ class Problems:
         """What the frame before ended with, if it had a signal."""
         self._sensing, self._rate, self._tuning = sensing, rate, tuning
         self._waves = sensing.waves(rate)
+
+    def flagged(self, reading: Reading, off_grid: bool) -> Reading:
+        """With the flag `uneven`, if the algorithm takes samples to be on a grid that they are not on.
+
+        A steady clock within the tolerance passes, or every Uno would be flagged in every frame.
+        """
+        if off_grid or reading.measurements is None or UNEVEN in reading.flags:
+            return reading
+        uneven = abs(reading.pace - 1) > RATE_TOLERANCE
+        if reading.times is not None:
+            shifts = reading.times - self._sensing.taken * reading.pace
+            uneven = uneven or np.nanmax(shifts) - np.nanmin(shifts) > _JITTER
+        return replace(reading, flags=(*reading.flags, UNEVEN)) if uneven else reading
 
     def pose(self, reading: Reading) -> Problem | None:
         """None if the reading has too few measurements for K atoms."""

@@ -146,7 +146,7 @@ class Runner:
         if number >= (self._config.frames or MAX_FRAME):
             return math.inf
 
-        reading = self._sensor.read(number, now)
+        reading = self._problems.flagged(self._sensor.read(number, now), self._algorithm.off_grid)
         problem = self._problems.pose(reading)
         if self.clock.guessed:
             reading = replace(reading, flags=(*reading.flags, GUESSED))
