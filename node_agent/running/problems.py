@@ -35,7 +35,7 @@ class Problems:
         uneven = abs(reading.pace - 1) > RATE_TOLERANCE
         if reading.times is not None:
             shifts = reading.times - self._sensing.taken * reading.pace
-            uneven = uneven or np.nanmax(shifts) - np.nanmin(shifts) > _JITTER
+            uneven = uneven or float(np.nanmax(shifts) - np.nanmin(shifts)) > _JITTER
         return replace(reading, flags=(*reading.flags, UNEVEN)) if uneven else reading
 
     def pose(self, reading: Reading) -> Problem | None:
