@@ -1,5 +1,6 @@
 """Takes the gateway's service through the most extreme statuses and results that nodes can send."""
 
+import io
 import json
 from contextlib import suppress
 from functools import cache
@@ -13,7 +14,12 @@ from gateway.network.run import describe_run
 from gateway.service.committer import Committer
 from gateway.service.provisioner import Provisioner
 from gateway.service.roster import Roster
+from gateway.store.export.arrays import Variables
+from gateway.store.export.contents import Contents
+from gateway.store.export.text import write_csv
+from gateway.store.selection import Detail, Period, read_frames, stretch_of
 from gateway.store.writer import LogWriter
+from gateway.views.page.documents import frame_document
 from gateway.views.terminal import frame_line
 from node_agent.errors import MalformedError
 from node_agent.protocol.control import MAX_PACKET_BYTES, Batch, Chunk, Config, Status, decode, encode
@@ -21,12 +27,12 @@ from node_agent.protocol.results import encode_result
 
 
 @cache
-def _network(period):
+def _network(period, algorithm, is_complex):
     table = {
         "name": "fuzz",
-        "signal": {"rate": 32, "window": 32},
+        "signal": {"rate": 32, "window": 32, "complex": is_complex},
         "dictionary": {"m": 16},
-        "pursuit": {"k": samples.K},
+        "pursuit": {"k": samples.K, "algorithm": algorithm},
         "timing": {"period": period},
         "sensor": {"kind": "tones", "hz": [3]},
         "nodes": {name: {} for name in samples.NAMES},
@@ -38,7 +44,9 @@ def _network(period):
 def gateway(data, folder):
     """It never raises, and all that it sends and prints is valid. Returns its counters."""
     choose, now = Choices(data), 100.0
-    network, spec = _network(choose.pick((1.0, 0.0, 86400.0)))
+    period, algorithm = choose.pick((1.0, 0.0, 86400.0)), choose.pick(("dcsp", "gridless"))
+    network, spec = _network(period, algorithm, choose.pick((False, True)))
+    sample = samples.OFF_GRID if spec.setting.off_grid else samples.RESULT
     for old in folder.iterdir():
         old.unlink()
     with LogWriter(folder / "fuzz.db") as log:
@@ -49,7 +57,9 @@ def gateway(data, folder):
         committer = Committer(log, run, roster, None)
         provisioner = Provisioner(run, log, roster, _check_sent, start_wait=0, stop=False)
         while choose:
-            result = choose.stretched(samples.RESULT._replace(run=run.token, frame=choose.byte()))
+            result = choose.stretched(sample._replace(run=run.token, frame=choose.byte()))
+            if result.tones and choose.pick((False, True)):
+                result = result._replace(tones=(choose.stretched(result.tones[0]), *result.tones[1:]))
             if choose.rarely():
                 result = result._replace(amplitudes=(choose.extreme(float),) * 2, boot=choose.extreme(str))
             batch = samples.BATCH._replace(records=(encode_result(result),))
@@ -70,7 +80,19 @@ def gateway(data, folder):
                 assert len(json.dumps(frame_json(frame, spec), allow_nan=False)) < MAX_PACKET_BYTES
                 assert frame_line(frame, spec).isprintable()
             assert committer.problem is None
+        _show(log, run)
     return committer.counters
+
+
+def _show(log, run):
+    """As the page and the exports do."""
+    if stretch := stretch_of(log, run, Period()):
+        contents = Contents(log, [stretch], Detail(samples.NAMES))
+        frames = list(read_frames(log, stretch, contents.detail))
+        write_csv(io.BytesIO(), contents, frames)
+        Variables(contents, io.BytesIO).fill(frames)
+        for logged in frames:
+            json.dumps(frame_document(log, run, logged.frame.number), allow_nan=False)
 
 
 def _as_received(status):

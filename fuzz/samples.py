@@ -10,6 +10,7 @@ from node_agent.protocol.packing import pack
 from node_agent.protocol.results import Result, RoundLog, encode_result, pack_measurements
 from node_agent.protocol.schema import as_map
 from node_agent.protocol.votes import Envelope, VoteCodec
+from node_agent.pursuit.problem import Tone
 from node_agent.pursuit.steps import HOLD, STOP, Message, pack_floats
 from node_agent.pursuit.tuning import Tuning
 from node_agent.sensing import Basis
@@ -64,7 +65,8 @@ RESULT = Result(
     log=(RoundLog((9, 3), (3, 9), 0.1, ("b",), 20),),
     measurements=pack_measurements(np.ones(2)),
 )
-RESULTS = [encode_result(RESULT), encode_result(RESULT._replace(log=(), measurements=b""))]
+OFF_GRID = RESULT._replace(tones=(Tone(3.2, 0.01, 1.0), Tone(8.5, 0.02, 0.5)))
+RESULTS = [encode_result(each) for each in (RESULT, RESULT._replace(log=(), measurements=b""), OFF_GRID)]
 BATCH = Batch("boot", 5.0, tuple(RESULTS))
 
 _CHUNKS = [Chunk(CONFIG.dictionary, at, DICTIONARY[at : at + 40]) for at in range(0, len(DICTIONARY), 40)]

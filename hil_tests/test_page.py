@@ -10,6 +10,7 @@ import psutil
 import pytest
 
 from gateway.local.process import python
+from node_agent.pursuit.problem import Tone
 from tests.support.browser import PHONE, chromium
 from tests.support.logged import log_run
 from tests.support.page import fetch, page_url
@@ -135,6 +136,29 @@ def test_reports_draw_with_no_server(browser, cli, tmp_path):
     assert browser.texts("#nodes td.name") == ["<i>a</i>", "__proto__"]
     browser.click("#spectrogram svg", across=0.2)
     assert browser.frame == 0
+    assert fits(browser)
+    assert browser.errors() == []
+
+
+def test_a_gridless_frame_shows_tones_and_no_rounding_as_dissent(browser, cli, tmp_path):
+    def at_an_edge(number, results):
+        for name, result in results.items():
+            atom, hz = (11, 52.6) if name == "east" else (10, 52.4)
+            results[name] = result._replace(support=(atom,), amplitudes=(1.0,), tones=(Tone(hz, 0.05, 1.0),))
+            if number:
+                results[name] = result._replace(support=(), amplitudes=(), tones=())
+        return results
+
+    log_run(tmp_path / "site.db", 2, edit=at_an_edge, pursuit={"algorithm": "gridless", "find_k": True})
+    assert cli("report", tmp_path / "site.db", "-o", tmp_path / "run.html").code == 0
+    browser.open((tmp_path / "run.html").as_uri(), PHONE)
+    assert len(browser.texts("#topology .node.ok")) == 3  # They agree that there is nothing.
+
+    browser.click("#previous")
+    assert browser.texts("#verdict td")[0] == "52.47"
+    assert "52.60\u00a0±\u00a00.05 Hz" in browser.run("return document.querySelector('#results').textContent")
+    assert (len(browser.texts("#topology .node.ok")), browser.texts("#residuals .differs")) == (3, [])
+    assert browser.texts("#votes .round text.end")[-1] == "3/3"
     assert fits(browser)
     assert browser.errors() == []
 

@@ -29,16 +29,23 @@ def merged(support: Sequence[int], amplitudes: Sequence[float], setting: Setting
     basis, rate = setting.basis, setting.rate
     if basis is None or (step := basis.hz(1, rate)) is None:
         return ()
-    step = abs(step)
-    runs: list[list[tuple[float, float]]] = []
-    for hz, size in sorted(zip([basis.hz(atom, rate) or 0.0 for atom in support], amplitudes, strict=True)):
-        if not runs or hz - runs[-1][-1][1] > (basis.oversample + 0.5) * step:
+    sizes = dict(zip(support, amplitudes, strict=True))
+    runs = [[(sizes[atom], hz) for hz, atom in run] for run in adjacent(support, setting)]
+    error = abs(step) / math.sqrt(12)  # The tone may lie anywhere within a step of the grid.
+    return tuple([Tone(_peak(run), error, math.hypot(*[size for size, _ in run])) for run in runs])
+
+
+def adjacent(support: Sequence[int], setting: Setting) -> list[list[tuple[float, int]]]:
+    """The atoms as (hz, atom) by frequency, in runs with no gap of more than a bin."""
+    basis, rate = setting.basis, setting.rate
+    assert basis is not None
+    gap = (basis.oversample + 0.5) * abs(basis.hz(1, rate) or 0.0)
+    runs: list[list[tuple[float, int]]] = []
+    for hz, atom in sorted([(basis.hz(atom, rate) or 0.0, atom) for atom in support]):
+        if not runs or hz - runs[-1][-1][0] > gap:
             runs.append([])
-        runs[-1].append((size, hz))
-    # The tone may lie anywhere within a step of the grid.
-    return tuple(
-        [Tone(_peak(run), step / math.sqrt(12), math.hypot(*[size for size, _ in run])) for run in runs]
-    )
+        runs[-1].append((hz, atom))
+    return runs
 
 
 def _peak(run: list[tuple[float, float]]) -> float:
@@ -61,7 +68,7 @@ def joined(
     rows = [
         (tone.hz / bin_hz, _ONE_NODE + tone.amplitude / loudest, (bin_hz / tone.hz_error) ** 2)
         for result in results.values()
-        for loudest in [max(result.amplitudes, default=0.0) or 1.0]
+        for loudest in [max([tone.amplitude for tone in result.tones], default=0.0) or 1.0]
         for tone in result.tones
     ]
     tally = count(Entries(*np.array(rows).reshape(-1, 3).T), 0, np.empty(0), 1.0, size, wary=False)
@@ -73,7 +80,7 @@ def joined(
 
     def renamed(result: Result) -> Result:
         own = [tone.hz / bin_hz for tone in result.tones]
-        names = _matches(own, places, atoms)
+        names = matches(own, places, atoms)
         rest = [at for at in range(len(own)) if at not in names]
         names |= zip(rest, grid.nearest_atoms([own[at] for at in rest], taken=atoms), strict=True)
         support: Atoms = tuple(sorted(names.values()))
@@ -84,7 +91,7 @@ def joined(
     return dict(zip(atoms, tones, strict=True)), {name: renamed(result) for name, result in results.items()}
 
 
-def _matches(own: list[float], places: list[float], atoms: list[int]) -> dict[int, int]:
+def matches(own: list[float], places: list[float], atoms: list[int]) -> dict[int, int]:
     """For some positions in `own`, the atom of the network's tone there. Each takes the nearest left."""
     names: dict[int, int] = {}
     for place, atom in zip(places, atoms, strict=True):

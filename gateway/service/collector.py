@@ -138,6 +138,7 @@ class Collector:
             and max(result.support, default=0) < spec.basis.atoms
             and result.frame * spec.period < _LONGEST_RUN_S
             and all(name in spec.nodes for name in result.missing)
+            and _tones_fit(result, spec.setting)
         )
         return (run, result) if fits else None
 
@@ -150,3 +151,12 @@ class Collector:
         if run.id not in self._watches:
             self._watches[run.id] = Watch(run.spec.setting, self._log.signal_events(run))
         return self._watches[run.id]
+
+
+def _tones_fit(result: Result, setting: Setting) -> bool:
+    """Only a node that is off the grid sends tones: one for each atom, at frequencies that the signal has."""
+    if setting.basis is None or not setting.off_grid:
+        return not result.tones
+    high = setting.rate / 2 * (1 + 1e-9)  # A tone at the very limit has been rounded.
+    low = -high * setting.basis.is_complex
+    return len(result.tones) == len(result.support) and all(low <= tone.hz <= high for tone in result.tones)

@@ -9,6 +9,7 @@ from typing import Any, Self
 from pydantic_core import from_json
 
 from gateway.findings.fields import RESULT
+from gateway.findings.tones import with_tones
 from gateway.findings.watch import Event
 from gateway.network.run import RunSpec
 from gateway.store.database import explain, open_database
@@ -100,4 +101,5 @@ def result_from(run: Run, frame: int, row: Sequence[Any]) -> Result:
             RoundLog(tuple(vote), tuple(estimate), residual, tuple(absent), *rest)
             for vote, estimate, residual, absent, *rest in from_json(row[0])
         )
-    return Result(run.token, frame, measurements=row[1] or b"", times=row[2] or b"", **fields)
+    result = Result(run.token, frame, measurements=row[1] or b"", times=row[2] or b"", **fields)
+    return with_tones(result, run.spec.setting)  # The first release stored none.

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from gateway.findings.fields import VERDICT
 from gateway.findings.frame import Frame, iso_utc
+from gateway.findings.tones import merged
 from gateway.findings.verdict import Verdict
 from gateway.findings.watch import Event
 from gateway.store.reader import LogReader, Run, result_columns, result_from
@@ -104,8 +105,15 @@ def read_frames(log: LogReader, stretch: Stretch, detail: Detail) -> Iterator[Lo
             number, utc, estimated, *fields = row
             results, times = _results(log, run, number, nodes, detail)
             events = _events(log, run, number)
-        verdict = Verdict(**VERDICT.from_row(fields))
+        found = VERDICT.from_row(fields)
+        # The first release stored no tones.
+        found["tones"] = found["tones"] or merged(found["support"], found["amplitudes"], run.spec.setting)
+        verdict = Verdict(**found)
         yield Logged(run, Frame(number, verdict, results, events, utc), utc, bool(estimated), times)
+
+
+def read_frame(log: LogReader, run: Run, number: int, detail: Detail) -> Logged | None:
+    return next(read_frames(log, Stretch(run, Period(), 1, number, number, *Period()), detail), None)
 
 
 def measurements_of(logged: Logged, node: str) -> Array | None:

@@ -75,7 +75,9 @@ class Variables:
                 ["run", "frame", "node", "number", "missing", "bytes", "compute_us", "wait_us"], _WHOLE
             )
             own |= {"residual": _REAL} | self._rows(ROUND)
-            own["vote"] = int, (2 * k,)  # Some algorithms send all their candidates.
+            # Some algorithms send all their candidates, and off the grid a vote has two to spare.
+            spare = 2 * any(stretch.run.spec.setting.off_grid for stretch in self._contents.stretches)
+            own["vote"] = int, (k + max(k, spare),)
             rows |= {f"round_{key}": row for key, row in own.items()}
         if self._detail.measurements:
             rows["measurements"] = complex, (*nodes, self._m)

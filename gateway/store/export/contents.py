@@ -13,7 +13,7 @@ from gateway.store.selection import Detail, Stretch
 from node_agent import __version__
 from node_agent.errors import InputError
 
-FORMAT = 1
+FORMAT = 2
 
 
 @dataclass(frozen=True)

@@ -5,10 +5,11 @@ import csv
 import json
 import re
 from collections.abc import Iterable, Iterator
-from functools import lru_cache
+from functools import cache, lru_cache
 from operator import itemgetter
 from typing import IO, Any
 
+from gateway.findings.belonging import shared_atoms, tones_by_atom
 from gateway.findings.fields import RESULT, ROUND, VERDICT, Fields
 from gateway.findings.frame import frame_json, iso_utc
 from gateway.findings.verdict import Verdict
@@ -28,6 +29,10 @@ _NODE_HEADER = (
 _SUMMARY_HEADER = "atom hz amplitude agreement rounds bytes missing warnings"
 _ROUND_HEADER = "node round vote support residual missing bytes compute_us wait_us"
 _BY_ATOM = ("support", "amplitudes")
+"""A row has one of each, as `atom` and `amplitude`. Of the tones it has the one that its atom belongs to."""
+_TONE = ("tones_hz", "tones_hz_error", "tones_amplitude")
+_ATOM = ("atom", "hz", "amplitude", *_TONE)
+_NO_TONE = (None,) * len(_TONE)
 _HASH_DIGITS = 12
 # A spreadsheet in a language with decimal commas begins a new cell at each semicolon, quoted or not.
 _FORMULA = re.compile(r'(?:^|(?<=;))(?=[\s"]*[=+\-@])')
@@ -63,7 +68,7 @@ def write_csv(file: IO[bytes], contents: Contents, frames: Iterable[Logged]) -> 
     columns += [key for key in shapes if key not in (*columns, *_BY_ATOM)]
     configs = {run["run"]: _short(run["config_sha256"]) for run in contents.meta["runs"]}
     writer, cells = csv.writer(codecs.getwriter("utf-8")(file), lineterminator="\n"), itemgetter(*columns)
-    writer.writerow(columns)
+    writer.writerow([key.replace("tones_", "tone_") for key in columns])
     for logged in frames:
         run, verdict = logged.run, logged.frame.verdict
         common = {"run": run.id, "frame": logged.frame.number, "utc": iso_utc(logged.utc)}
@@ -75,7 +80,9 @@ def write_csv(file: IO[bytes], contents: Contents, frames: Iterable[Logged]) -> 
             own = common | {"node": inert(name), "dictionary": _short(run.spec.nodes[name].dictionary)}
             if GUESSED in result.flags:  # It may have measured days apart from the others.
                 own["utc"] = _own_utc(logged, name)
-            writer.writerows(cells(own | row) for row in rows(logged, name, result))
+            for row in rows(logged, name, result):
+                own |= row  # A row holds only what differs from the one before.
+                writer.writerow(cells(own))
 
 
 @lru_cache(maxsize=1024)
@@ -86,18 +93,26 @@ def inert(text: str) -> str:
 
 def _cells(fields: Fields, record: object) -> dict[str, Any]:
     cells = fields.flat(record)
-    for key, (kind, many, _) in fields.shapes.items():
-        if kind is str:
-            cells[key] = inert(" ".join(cells[key]) if many else cells[key] or "")
-        elif many and key != "amplitudes":  # Which no table has as a list, and which are slow to print.
-            cells[key] = inert(" ".join(map(str, cells[key])))
+    for key, many in _texts(fields):
+        cells[key] = inert(" ".join(map(str, cells[key])) if many else cells[key] or "")
     return cells
 
 
+@cache
+def _texts(fields: Fields) -> list[tuple[str, bool]]:
+    """The keys whose cells are text, and whether each is a list. Those spread over rows are slow to print."""
+    spread = ("amplitudes", *_TONE)
+    shapes = fields.shapes.items()
+    return [(key, many) for key, (kind, many, _) in shapes if (many or kind is str) and key not in spread]
+
+
 def _node_rows(logged: Logged, name: str, result: Result) -> Rows:
-    cells, support = _cells(RESULT, result), logged.frame.verdict.support
-    for atom in _atoms(result, logged.run.spec):
-        yield {**cells, **atom, "in_support": int(atom["atom"] in support)}
+    spec = logged.run.spec
+    rows, shared = _atoms(result, spec), shared_atoms(result, logged.frame.verdict, spec.setting)
+    rows[0] = _cells(RESULT, result) | rows[0]
+    for row in rows:
+        row["in_support"] = int(row["atom"] in shared)
+        yield row
 
 
 def _round_rows(logged: Logged, name: str, result: Result) -> Rows:
@@ -116,9 +131,11 @@ def _own_utc(logged: Logged, name: str) -> str | None:
 
 def _atoms(found: Result | Verdict, spec: RunSpec) -> list[dict[str, Any]]:
     """An empty support gets a row too, so that a silent frame does not look like a lost one."""
-    pairs = zip(found.support, found.amplitudes, strict=True)
-    rows = [{"atom": atom, "hz": spec.hz(atom), "amplitude": amplitude} for atom, amplitude in pairs]
-    return rows or [dict.fromkeys(("atom", "hz", "amplitude"))]
+    tones = tones_by_atom(found, spec.setting)
+    return [
+        dict(zip(_ATOM, (atom, spec.hz(atom), amplitude, *tones.get(atom, _NO_TONE)), strict=True))
+        for atom, amplitude in zip(found.support, found.amplitudes, strict=True)
+    ] or [dict.fromkeys(_ATOM)]
 
 
 def _short(digest: str) -> str:

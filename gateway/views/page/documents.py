@@ -2,12 +2,13 @@
 
 from typing import Any
 
+from gateway.findings.belonging import agrees
 from gateway.findings.fields import ROUND
 from gateway.findings.frame import frame_json, iso_utc
 from gateway.store.reader import LogReader, Run
-from gateway.store.selection import Detail, Period, Stretch, read_frames
+from gateway.store.selection import Detail, read_frame
 from gateway.store.timeline import frame_span, read_timeline
-from gateway.views.terminal import SAMPLE_BYTES, describe, name_support
+from gateway.views.terminal import SAMPLE_BYTES, describe, hz_text, name_support
 
 Document = dict[str, Any]
 
@@ -32,6 +33,7 @@ def run_document(log: LogReader, run: Run) -> Document:
         "version": run.version,
         "summary": describe(spec),
         "algorithm": spec.algorithm,
+        "off_grid": spec.setting.off_grid,
         "k": spec.tuning.k,
         "atoms": basis.atoms,
         "hz_per_atom": spacing and abs(spacing),
@@ -88,21 +90,27 @@ def events_document(log: LogReader, run: Run, first: int, last: int) -> Document
 
 def frame_document(log: LogReader, run: Run, wanted: int) -> Document | None:
     """That frame with its rounds or, where there is a gap, the last one before it."""
-    query = "SELECT frame, utc FROM frames WHERE run = ? AND frame <= ? ORDER BY frame DESC LIMIT 1"
+    query = "SELECT frame FROM frames WHERE run = ? AND frame <= ? ORDER BY frame DESC LIMIT 1"
     row = log.db.execute(query, (run.id, wanted)).fetchone()
     if row is None:
         return None
-    number, utc = row
-    alone = Stretch(run, Period(), 1, number, number, utc, utc)
-    logged = next(read_frames(log, alone, Detail(tuple(run.spec.nodes), rounds=True)), None)
+    (number,) = row
+    logged = read_frame(log, run, number, Detail(tuple(run.spec.nodes), rounds=True))
     if logged is None:  # It has just been pruned.
         return None
     document, verdict = frame_json(logged.frame, run.spec), logged.frame.verdict
     for name, result in logged.frame.results.items():
-        document["nodes"][name] |= {"bytes": result.bytes_sent, "rounds": [*map(ROUND.json, result.log)]}
+        document["nodes"][name] |= {
+            "bytes": result.bytes_sent,
+            "rounds": [*map(ROUND.json, result.log)],
+            "agrees": agrees(result, verdict, run.spec.setting),
+        }
     query = "SELECT min(frame) FROM frames WHERE run = ? AND frame > ?"
     (following,) = log.db.execute(query, (run.id, number)).fetchone()
-    found = name_support(verdict.support, verdict.amplitudes, run.spec)
+    if verdict.tones:
+        found = " ".join(hz_text(tone.hz, run.spec) for tone in verdict.tones) + " Hz"
+    else:
+        found = name_support(verdict.support, verdict.amplitudes, run.spec)
     return {**document, "found": found, "next": following}
 
 

@@ -7,7 +7,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.registry import Collector
 
 from gateway.store.reader import LogReader
-from gateway.store.timeline import read_timeline
+from gateway.store.selection import Detail, read_frame
 from gateway.views.health import NetworkHealth, read_health
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
@@ -17,11 +17,10 @@ _NODE_GAUGES = (
     ("sensor_rate", "sensor_rate_hertz", "The measured rate of its sensor."),
     ("spool_bytes", "spool_bytes", "Its results that the gateway has not acknowledged."),
 )
-_FRAME_GAUGES = (
-    ("agreement", "agreement_ratio", "The share of nodes that hold the last frame's support."),
-    ("rounds", "rounds", "The rounds of the last frame."),
-    ("bytes", "bytes", "The bytes of all votes in the last frame."),
-    ("warned", "warned", "1 if the last frame has warnings."),
+_TONE_GAUGES = (
+    ("hz", "hertz", "The frequency of each tone of the last frame, numbered from the lowest."),
+    ("hz_error", "error_hertz", "The error of that frequency."),
+    ("amplitude", "amplitude", "Its median amplitude over the nodes, in the sensors' units."),
 )
 
 
@@ -49,12 +48,24 @@ class _Metrics(Collector):
             yield from self._of_frame(health.run, health.last_frame)
 
     def _of_frame(self, number: int, frame: int) -> Iterator[Metric]:
-        run = self._log.run(number)
-        for column in read_timeline(self._log, run, frame, frame).columns:
-            yield GaugeMetricFamily("copursuit_frame", "The number of the last frame.", frame)
-            yield GaugeMetricFamily("copursuit_frame_timestamp_seconds", "When its window began.", column.utc)
-            for key, name, meaning in _FRAME_GAUGES:
-                yield GaugeMetricFamily(f"copursuit_frame_{name}", meaning, getattr(column, key))
+        logged = read_frame(self._log, self._log.run(number), frame, Detail(()))
+        if logged is None:
+            return
+        verdict = logged.frame.verdict
+        yield GaugeMetricFamily("copursuit_frame", "The number of the last frame.", frame)
+        for name, meaning, value in (
+            ("timestamp_seconds", "When its window began.", logged.utc),
+            ("agreement_ratio", "The share of nodes that hold the last frame's support.", verdict.agreement),
+            ("rounds", "The rounds of the last frame.", verdict.rounds),
+            ("bytes", "The bytes of all votes in the last frame.", verdict.bytes_sent),
+            ("warned", "1 if the last frame has warnings.", bool(verdict.warnings)),
+        ):
+            yield GaugeMetricFamily(f"copursuit_frame_{name}", meaning, value)
+        for key, name, meaning in _TONE_GAUGES:
+            family = GaugeMetricFamily(f"copursuit_tone_{name}", meaning, labels=["tone"])
+            for place, tone in enumerate(verdict.tones):
+                family.add_metric([str(place)], getattr(tone, key))
+            yield family
 
 
 def _of_nodes(health: NetworkHealth) -> Iterator[Metric]:

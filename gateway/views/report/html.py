@@ -17,7 +17,7 @@ from node_agent.errors import InputError
 from node_agent.protocol.votes import MAX_FRAME
 from node_agent.storage.files import replace
 
-FORMAT = 1
+FORMAT = 2
 MAX_FRAMES = 200
 """The timeline sums up every frame, but only this many keep their rounds, so that the file can be mailed."""
 _MAX_ROUNDS_BYTES = 4_000_000

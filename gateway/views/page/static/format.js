@@ -55,11 +55,19 @@ export function atomsText(run, atoms) {
   return `${places.map((hz) => rounded(hz, run.hz_per_atom)).join(", ")} Hz`;
 }
 
+/** A tone's frequency and its error, both to the first digit of the error, or the second after a 1. */
+export function toneDigits({ hz, hz_error }) {
+  const digits = Math.min(9, Math.max(0, -Math.floor(Math.log10(hz_error / 2))));
+  return [hz, hz_error].map((value) => (Number(value.toFixed(digits)) + 0).toFixed(digits));
+}
+
+/** What a node found. Off the grid that is its tones, of which its atoms are only a rounding. */
+export function foundText(run, { support, tones }) {
+  if (!run.off_grid || !tones.length) return atomsText(run, support);
+  return `${tones.map((tone) => toneDigits(tone).join("\u00a0±\u00a0")).join(", ")} Hz`;
+}
+
 /** An unpaced run, such as a recording's, has no clock but the signal's own. */
 export function timeOf(run, frame, utc) {
   return run.period_s ? moment(utc) : `${rounded(frame * run.window_s, run.window_s)} s`;
-}
-
-export function sameAtoms(some, others) {
-  return some.length === others.length && some.every((atom, place) => atom === others[place]);
 }

@@ -14,7 +14,7 @@ import {
   ticks,
 } from "./chart.js";
 import { svg } from "./dom.js";
-import { percent, placeOf, placeTitle, sameAtoms } from "./format.js";
+import { percent, placeOf, placeTitle } from "./format.js";
 
 const MAX_ROWS = 12;
 const HEIGHT = 270;
@@ -27,7 +27,14 @@ export function hasRounds(frame) {
 export function votesChart(host, { run, frame }) {
   if (!hasRounds(frame)) return null;
   const nodes = Object.values(frame.nodes);
-  const rows = [...voteRows(nodes), { name: "Result", votes: nodes.map((node) => node.support) }];
+  const isChosen = chooser(run, frame);
+  const isResult = (atoms) => atoms.length === frame.support.length && atoms.every(isChosen);
+  const result = {
+    name: "Result",
+    votes: nodes.map((node) => node.support),
+    holding: nodes.filter((node) => node.agrees).length,
+  };
+  const rows = [...voteRows(nodes, isResult), result];
   const x = scale(
     placeRange(
       run,
@@ -38,21 +45,19 @@ export function votesChart(host, { run, frame }) {
   const bottom = Math.max(HEIGHT - 42, 20 * rows.length + 16);
   const pitch = (bottom - 16) / rows.length;
   const width = Math.max(3, Math.min(9, x(run.hz_per_atom ?? 1) - x(0) - 1));
-  const chosen = new Set(frame.support);
 
-  const drawn = rows.map(({ name, votes, held = votes }, at) => {
+  const drawn = rows.map(({ name, votes, holding }, at) => {
     const base = 16 + pitch * (at + 1);
     const counts = new Map();
     for (const atom of votes.flat()) counts.set(atom, (counts.get(atom) ?? 0) + 1);
     const bars = (wanted) =>
       [...counts]
-        .filter(([atom]) => chosen.has(atom) === wanted)
+        .filter(([atom]) => isChosen(atom) === wanted)
         .map(([atom, count]) => {
           const height = Math.max(1.5, ((pitch - 6) * count) / nodes.length);
           return box(x(placeOf(run, atom)) - width / 2, base - height, width, height);
         })
         .join("");
-    const holding = held.filter((support) => sameAtoms(support, frame.support)).length;
     return svg(
       "g",
       { class: "round" },
@@ -73,12 +78,22 @@ export function votesChart(host, { run, frame }) {
       drawn,
       bottomAxis(x, bottom, placeTitle(run), ticks(x, 55)),
     ),
-    legend(["chosen", "Votes for an atom of the result"], ["other", "For another atom"]),
+    run.off_grid
+      ? legend(["chosen", "Votes within a bin of a tone of the result"], ["other", "For another frequency"])
+      : legend(["chosen", "Votes for an atom of the result"], ["other", "For another atom"]),
   ];
 }
 
+/** Whether an atom stands for part of the result. Rounds log a tone's nearest atom, which may be either side. */
+function chooser(run, frame) {
+  const chosen = new Set(frame.support);
+  const tones = run.off_grid ? frame.tones : [];
+  return (atom) =>
+    chosen.has(atom) || tones.some(({ hz }) => Math.abs(placeOf(run, atom) - hz) * run.window_s < 0.95);
+}
+
 /** A node that has stopped stands by its last vote. Of many rounds, an even choice is shown. */
-function voteRows(nodes) {
+function voteRows(nodes, isResult) {
   const logs = nodes.map((node) => node.rounds).filter((rounds) => rounds.length);
   const count = extent(logs.map((rounds) => rounds.length))[1];
   const shown = Math.min(count, MAX_ROWS);
@@ -88,7 +103,7 @@ function voteRows(nodes) {
     return {
       name: `Round ${round + 1}`,
       votes: logs.map((rounds) => standing(rounds).vote),
-      held: logs.map((rounds) => standing(rounds).support),
+      holding: logs.filter((rounds) => isResult(standing(rounds).support)).length,
     };
   });
 }
@@ -100,7 +115,7 @@ export function residualsChart(host, { frame }) {
   const highest = extent(nodes.flatMap(([, node]) => node.rounds.map((round) => round.residual)))[1];
   const x = scale([-0.2, count + 0.2], [58, host.clientWidth - 10]);
   const y = scale([0, Math.max(1, highest)], [HEIGHT - 42, 10]);
-  const differs = (node) => !sameAtoms(node.support, frame.support);
+  const differs = (node) => !node.agrees;
 
   const drawn = nodes.map(([name, node]) => {
     // Before the first round nothing is explained.

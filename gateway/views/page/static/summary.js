@@ -2,8 +2,9 @@
 
 import { canvas, text } from "./chart.js";
 import { badge, caption, empty, html, svg } from "./dom.js";
-import { bytes, percent, plural, rough, timeOf, whole } from "./format.js";
+import { bytes, percent, plural, rough, timeOf, toneDigits, whole } from "./format.js";
 import { hasRounds } from "./rounds.js";
+import { tonesTable } from "./tables.js";
 
 export function frameCount(timeline) {
   return timeline.columns.reduce((sum, column) => sum + column.frames, 0);
@@ -27,19 +28,23 @@ function tile(title, value, detail, kind) {
 
 export function tiles(host, { run, health, timeline, frame, truth }) {
   const frames = frameCount(timeline);
-  const found = frame
-    ? tile(`Found in frame ${whole(frame.frame)}`, frame.found, timeOf(run, frame.frame, frame.utc), "found")
-    : tile("Found", "–", "no frame", "found");
   return [
     truth?.windows
       ? tile("Overlap", percent(truth.overlap), "with the true spectrum")
       : nodesTile(run, health),
-    found,
+    frame ? foundTile(run, frame) : tile("Found", "–", "no frame", "found"),
     frames
       ? tile("Agreement", percent(mean(timeline, "agreement")), `over ${plural(frames, "frame")}`)
       : tile("Agreement", "–", "no frames"),
     frames ? savingTile(run, mean(timeline, "bytes")) : tile("Votes", "–", "no frames"),
   ];
+}
+
+function foundTile(run, frame) {
+  const [vaguest] = [...frame.tones].sort((one, other) => other.hz_error - one.hz_error);
+  const error = run.off_grid && vaguest ? ` · errors up to ± ${toneDigits(vaguest)[1]} Hz` : "";
+  const detail = timeOf(run, frame.frame, frame.utc) + error;
+  return tile(`Found in frame ${whole(frame.frame)}`, frame.found, detail, "found");
 }
 
 function nodesTile(run, health) {
@@ -73,6 +78,7 @@ export function verdict(host, { run, frame }) {
   return [
     html("p", { class: "quiet" }, html("b", {}, frame.found), ` · ${facts.join(" · ")}`),
     frame.warnings.map((warning) => html("p", {}, badge("warning", warning))),
+    frame.tones.length > 0 && tonesTable(run, frame.tones),
     !hasRounds(frame) && empty(why),
   ];
 }

@@ -1,7 +1,7 @@
 // The nodes as tables: how they are, and what each made of a frame.
 
 import { badge, html, table } from "./dom.js";
-import { ago, atomsText, bytes, exact, moment, percent, whole } from "./format.js";
+import { ago, bytes, exact, foundText, moment, percent, rough, toneDigits, whole } from "./format.js";
 import { partIn } from "./topology.js";
 
 const NAME = ["Node", (node) => node.name, "name"];
@@ -47,6 +47,15 @@ function dictionary(node) {
   ]);
 }
 
+export function tonesTable(run, tones) {
+  const columns = [
+    ["Tone (Hz)", (tone) => toneDigits(tone)[0], "number"],
+    [run.off_grid ? "Standard error (Hz)" : "Error of the grid (Hz)", (tone) => `± ${toneDigits(tone)[1]}`, "number"],
+    ["Amplitude", (tone) => rough(tone.amplitude), "number"],
+  ];
+  return html("div", { class: "tones" }, table(columns, tones));
+}
+
 export function resultsTable(host, { run, frame }) {
   if (!frame) return null;
   const results = new Map(Object.entries(frame.nodes));
@@ -54,7 +63,7 @@ export function resultsTable(host, { run, frame }) {
   const columns = [
     NAME,
     ["Result", (row) => badge(row.level, row.words)],
-    ["Found", (row) => known(row.support, (atoms) => atomsText(run, atoms)), "long"],
+    ["Found", (row) => known(row.support, () => foundText(run, row)), "long"],
     ["Explained", (row) => known(row.explained, percent), "number"],
     ["Bytes", (row) => known(row.bytes, whole), "number"],
     ["Stop", (row) => row.stop],

@@ -2,7 +2,6 @@
 
 import { canvas, extent, text } from "./chart.js";
 import { badge, html, sign, svg } from "./dom.js";
-import { sameAtoms } from "./format.js";
 
 const MAX_LINKS = 1500;
 const MAX_LABELS = 24;
@@ -62,11 +61,10 @@ export function topology(host, { run, health, frame }) {
 export function partIn(frame, name) {
   if (!frame) return { level: "unknown", words: "no frame yet" };
   if (!Object.hasOwn(frame.nodes, name)) return { level: "down", words: "no result" };
-  const { support } = frame.nodes[name];
-  if (!support.length) return { level: "unknown", words: "found nothing" };
-  return sameAtoms(support, frame.support)
-    ? { level: "ok", words: "agrees" }
-    : { level: "warning", words: "differs" };
+  const { agrees, stop } = frame.nodes[name];
+  if (agrees) return { level: "ok", words: "agrees" };
+  if (stop === "no-data" || stop === "no-signal") return { level: "unknown", words: stop.replace("-", " ") };
+  return { level: "warning", words: "differs" };
 }
 
 /** To scale where the nodes have positions, and otherwise round a circle. */

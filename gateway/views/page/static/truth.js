@@ -14,7 +14,7 @@ import {
   ticks,
 } from "./chart.js";
 import { svg } from "./dom.js";
-import { percent, placeOf, placeTitle, plural } from "./format.js";
+import { foundText, percent, placeOf, placeTitle, plural } from "./format.js";
 import { eachMark, timelineRange } from "./timeline.js";
 
 const HEIGHT = 330;
@@ -88,10 +88,12 @@ export function spectrum(host, { run, timeline, frame, truth }) {
   const levels = levelsOf(frame.truth.levels);
   const [low, high] = timelineRange(run, timeline);
   const references = frame.truth.reference_hz;
+  const found = run.off_grid ? frame.tones : frame.support.map((atom) => ({ hz: placeOf(run, atom) }));
+  const places = [...references, ...found.map(({ hz }) => hz)];
   const room = 2 * truth.hz_per_row;
   const range = [
-    Math.min(low, Math.min(...references) - room),
-    Math.max(high, Math.max(...references) + room),
+    Math.min(low, Math.min(...places) - room),
+    Math.max(high, Math.max(...places) + room),
   ];
   const x = scale(range, [52, host.clientWidth - 10]);
   const y = scale([-truth.depth_db, 3], [HEIGHT - 54, 10]);
@@ -99,7 +101,8 @@ export function spectrum(host, { run, timeline, frame, truth }) {
     y(truth.depth_db * ((levels[Math.min(levels.length - 1, Math.max(0, row))] ?? 0) / 255 - 1));
   const points = Array.from(levels, (_, row) => [x(truth.lowest_hz + row * truth.hz_per_row), height(row)]);
   const dot = (hz, r, kind) => svg("circle", { cx: x(hz), cy: height(rowAt(truth, hz)), r, class: kind });
-  const shown = (hz) => hz >= x.low && hz <= x.high;
+  const mark = (tone) =>
+    svg("g", {}, run.off_grid && svg("title", {}, foundText(run, { tones: [tone] })), dot(tone.hz, 3.5, "found"));
   return [
     canvas(
       host.clientWidth,
@@ -111,10 +114,7 @@ export function spectrum(host, { run, timeline, frame, truth }) {
         class: "spectrum",
       }),
       references.map((hz) => dot(hz, 6, "reference")),
-      frame.support
-        .map((atom) => placeOf(run, atom))
-        .filter(shown)
-        .map((hz) => dot(hz, 3.5, "found")),
+      found.map(mark),
       bottomAxis(x, y.from, placeTitle(run), ticks(x, 55)),
     ),
     legend(
