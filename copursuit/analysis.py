@@ -15,6 +15,7 @@ from copursuit.keywords import names_of, options_of, reading_of, refuse_unknown
 from copursuit.records import Record, record_from
 from copursuit.samples import Paths, Samples, paths_of, recording_of
 from gateway.findings.frame import Frame, frame_json
+from gateway.network.band import band_of
 from gateway.recordings import ReadOptions, open_recording
 from gateway.workflows.analysis import Analysis
 from gateway.workflows.method import Method
@@ -76,7 +77,7 @@ def analyze(
         allow_gaps: Take NaN and infinity for missing samples.
         report: An HTML file to write after the last frame.
         on_note: Is called with each of the `notes`, before the method is checked against the recording.
-        options: The command's other flags, with its defaults: `k`, `m`, `window`, `algorithm`, `rate`, ...
+        options: The command's other flags, with its defaults: `k`, `m`, `window`, `algorithm`, `band`, ...
 
     Raises:
         InputError: A `ValueError` that says what is wrong with the recording or an option.
@@ -117,7 +118,8 @@ def _method_of(options: dict[str, Any]) -> Method:
     own = [name for name in names_of(Method) if name != "tuning"]
     refuse_unknown("analyze", options, [*OPTIONS, *own, *names_of(ReadOptions)])
     given = {name: value for name in OPTIONS if (value := options.get(name)) is not None}
-    method = options_of(Method, options)
+    band = None if options.get("band") is None else band_of(options["band"])
+    method = options_of(Method, options | {"band": band})
     return replace(method, tuning=tuning_of(method.tuning._asdict() | given))
 
 

@@ -10,18 +10,22 @@ from typing import Any
 
 import numpy as np
 
-from node_agent.arrays import Array
+from node_agent.arrays import Array, Mask
 from node_agent.errors import MalformedError
 from node_agent.protocol.packing import pack, unpack
 from node_agent.pursuit.dictionary import DenseDictionary, Dictionary, SampledDictionary
 from node_agent.pursuit.waves import Grid, Waves
 
 MAGIC = b"CPDICT\x00\x01"  # The last two bytes are the format's version.
+_MAGIC_WITH_BAND = b"CPDICT\x00\x02"  # Only then, so that every other file keeps its hash and its readers.
 BASES = ("fourier", "dct", "identity")
 MAX_WINDOW = 1 << 20
 """Also the limit on window x oversample."""
 MAX_ENTRY = 1e150
 _ARRAYS = {"instants": ("<i4",), "projection": ("<f8", "<c16"), "matrix": ("<f8", "<c16")}
+
+Band = tuple[float, float]
+"""The lowest and the highest frequency."""
 
 
 @dataclass(frozen=True)
@@ -48,6 +52,21 @@ class Basis:
     def grid(self) -> Grid:
         return Grid(self.window, self.oversample, self.is_complex)
 
+    @property
+    def has_offset(self) -> bool:
+        """Whether a constant is, by default, no signal. In I/Q it is one: a carrier at 0 Hz."""
+        return self.name != "identity" and not self.is_complex
+
+    def outside(self, band: Band) -> Mask:
+        """For each atom, whether it lies outside a band that is given in bins."""
+        steps, places = self.window * self.oversample, np.arange(self.atoms, dtype=np.float64)
+        if self.name == "dct":
+            places /= 2
+        elif self.is_complex:
+            places[2 * places >= steps] -= steps
+        # A limit that names an atom's frequency includes that atom, however it was rounded.
+        return (places < band[0] * self.oversample - 1e-6) | (places > band[1] * self.oversample + 1e-6)
+
     def hz(self, atom: int, rate: float) -> float | None:
         """An atom's frequency. For complex signals the upper half of the atoms lies below 0 Hz."""
         steps = self.window * self.oversample
@@ -71,6 +90,8 @@ class Sensing:
     instants: Array | None = None
     projection: Array | None = None
     matrix: Array | None = None
+    band: Band | None = None
+    """What the search keeps to, in bins: cycles a window."""
 
     @property
     def rows(self) -> int:
@@ -95,6 +116,12 @@ class Sensing:
         return product
 
     def dictionary(self) -> Dictionary:
+        dictionary = self._whole_dictionary()
+        if self.band is not None:
+            dictionary.bar(np.flatnonzero(self.basis.outside(self.band)))
+        return dictionary
+
+    def _whole_dictionary(self) -> Dictionary:
         basis, steps = self.basis, self.basis.window * self.basis.oversample
         if self.matrix is None and self.instants is not None:
             if basis.name == "dct":
@@ -118,6 +145,7 @@ class Sensing:
             rate / basis.window,
             self.remove_offset,
             self.projection if self.instants is None else None,
+            band=self.band or Waves.band,
             pace=pace,
         )
 
@@ -131,18 +159,20 @@ class Sensing:
                 "basis": [getattr(self.basis, field.name) for field in fields(Basis)],
                 "remove_offset": self.remove_offset,
                 "arrays": [[name, array.dtype.str, array.shape] for name, array in arrays.items()],
+                **({} if self.band is None else {"band": [float(limit) for limit in self.band]}),
             }
         )
-        header_end = len(MAGIC) + 4 + len(header)
+        magic = MAGIC if self.band is None else _MAGIC_WITH_BAND
+        header_end = len(magic) + 4 + len(header)
         padding = bytes(-header_end % 16)  # BLAS is slow on arrays that are not aligned.
         return b"".join(
-            [MAGIC, struct.pack("<I", len(header)), header, padding, *(a.data for a in arrays.values())]
+            [magic, struct.pack("<I", len(header)), header, padding, *(a.data for a in arrays.values())]
         )
 
     @classmethod
     def from_bytes(cls, data: bytes | bytearray) -> "Sensing":
         """The arrays are views of `data`."""
-        if not data.startswith(MAGIC):
+        if not data.startswith((MAGIC, _MAGIC_WITH_BAND)):
             raise MalformedError("not a dictionary, or one in another format version")
         try:
             sensing = cls._parse(data)
@@ -167,13 +197,20 @@ class Sensing:
         kinds = [type(value) for value in (*header["basis"], header["remove_offset"])]
         if at != len(data) or not arrays or kinds != [str, int, int, bool, bool]:
             raise ValueError("the header does not describe the data")
-        return cls(basis, header["remove_offset"], **arrays)
+        band = header["band"] if data.startswith(_MAGIC_WITH_BAND) else None
+        if band is not None and [type(limit) for limit in band] != [float, float]:
+            raise ValueError("the band is not two numbers")
+        return cls(basis, header["remove_offset"], band=band, **arrays)
 
     def _validate(self) -> None:
         basis, instants, projection, matrix = self.basis, self.instants, self.projection, self.matrix
         sizes_fit = min(basis.window, basis.oversample) >= 1 and basis.window * basis.oversample <= MAX_WINDOW
         if basis.name not in BASES or not sizes_fit:
             raise MalformedError("an unknown basis, or a window out of range")
+        if self.band is not None and (
+            basis.name == "identity" or not -basis.window <= self.band[0] <= self.band[1] <= basis.window
+        ):
+            raise MalformedError("a band out of range")
         if instants is not None and (
             instants.ndim != 1
             or instants[0] < 0

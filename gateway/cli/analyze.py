@@ -1,6 +1,7 @@
 """`copursuit analyze`."""
 
 import json
+import re
 from collections.abc import Callable
 from dataclasses import asdict
 from pathlib import Path
@@ -12,6 +13,7 @@ import copursuit
 from gateway.cli.pursuit_options import pursuit_options
 from gateway.cli.reading_options import reading_options
 from gateway.cli.shared import note
+from gateway.network.band import NUMBER
 from gateway.recordings.options import ReadOptions
 from gateway.views.terminal import HEADING, Tally, describe, frame_line
 from gateway.workflows.method import Method
@@ -24,7 +26,20 @@ def _method_option(name: str, **more: Any) -> Callable[..., Any]:
     return click.option(f"--{name}", type=kind, default=getattr(Method, name), **more)
 
 
-@click.command(context_settings={"show_default": True})
+class _Command(click.Command):
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        """`--band` takes its limits as one word or as two, and click knows only fixed counts."""
+        words: list[str] = []
+        for word in args:
+            last = "=".join(words[-2:]) if words[-2:-1] == ["--band"] else "".join(words[-1:])
+            if re.fullmatch(f"--band={NUMBER},?", last) and re.fullmatch(NUMBER, word):
+                words[-1] += f" {word}"
+            else:
+                words.append(word)
+        return super().parse_args(ctx, words)
+
+
+@click.command(cls=_Command, context_settings={"show_default": True})
 @click.argument("files", nargs=-1, required=True, type=click.Path(path_type=Path))
 @_method_option("window", help="Samples in a frame.")
 @pursuit_options(k=Method.tuning.k)
@@ -32,6 +47,12 @@ def _method_option(name: str, **more: Any) -> Callable[..., Any]:
 @_method_option("basis")
 @_method_option("sensing")
 @_method_option("oversample", help="A grid of frequencies that is up to 16 times finer.")
+@click.option("--band", metavar="LOW HIGH", help="Search only between these frequencies, in Hz.")
+@click.option(
+    "--remove-offset/--keep-offset",
+    default=None,
+    help="Ignore a constant, such as a receiver's DC spike.  [default: remove it, except from I/Q]",
+)
 @_method_option("algorithm")
 @_method_option("neighborhood", metavar="G", help="Nodes heard, itself included.")
 @_method_option("seed", help="For the dictionaries.")

@@ -28,8 +28,10 @@ def has_say(result: Result) -> bool:
 class Standing:
     def __init__(self, support: Atoms, results: Mapping[str, Result], setting: Setting) -> None:
         self._setting = setting
+        # A tone off the grid is as long as any other, even where its nearest atom is empty.
+        norms = {} if setting.off_grid else setting.norms
         self._shares = {
-            name: _shares(results[name], setting.norms.get(name))
+            name: _shares(results[name], norms.get(name))
             for name in setting.neighborhoods
             if name in results and has_say(results[name])
         }

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from node_agent.arrays import Array, Atoms, Reals
+from node_agent.arrays import Array, Atoms, Mask, Reals
 from node_agent.pursuit.ranking import top
 
 
@@ -14,22 +14,31 @@ class Match(NamedTuple):
     reference: Atoms
     """The K bins that hold most energy, ascending."""
     spectrum: Reals
-    """The energy in each bin, summed over the channels, each centred and scaled to unit energy."""
+    """The energy in each bin, summed over the channels, each scaled to unit energy."""
     overlap: float
     """The share of the reference bins that a support holds: the mean over the supports."""
     energy: float
     """The energy in a support's bins over that in the reference bins: the mean over the supports."""
 
 
-def compare(samples: Array, k: int, supports: Iterable[Sequence[int]]) -> Match:
+def compare(
+    samples: Array,
+    k: int,
+    supports: Iterable[Sequence[int]],
+    *,
+    remove_offset: bool | None = None,
+    outside: Mask | None = None,
+) -> Match:
     """Measure supports of DFT bins against a window of shape (W, channels), real or complex.
 
-    A window in which no channel varies has no reference, and scores 0.
+    As in a search, the offset goes by default unless the samples are I/Q, and bins `outside` a band are no
+    reference. A window with nothing else in it scores 0.
     """
-    spectrum = _spectrum(samples)
-    if not spectrum.any():
+    spectrum = _spectrum(samples, not np.iscomplexobj(samples) if remove_offset is None else remove_offset)
+    eligible = spectrum if outside is None else np.where(outside, -1.0, spectrum)
+    if eligible.max() <= 0:
         return Match((), spectrum, 0.0, 0.0)
-    reference = sorted(top(spectrum, k))
+    reference = sorted(top(eligible, min(k, int((eligible >= 0).sum()))))
     held = [list(support) for support in supports] or [[]]
     return Match(
         tuple(reference),
@@ -39,10 +48,13 @@ def compare(samples: Array, k: int, supports: Iterable[Sequence[int]]) -> Match:
     )
 
 
-def _spectrum(samples: Array) -> Reals:
-    channels = samples[:, (samples != samples[0]).any(axis=0)].astype(np.result_type(samples, np.float64))
+def _spectrum(samples: Array, remove_offset: bool) -> Reals:
+    channels = samples[:, (samples != (samples[0] if remove_offset else 0)).any(axis=0)].astype(
+        np.result_type(samples, np.float64)
+    )
     channels /= np.abs(channels).max(axis=0)  # Squares of extreme samples would leave the float range.
-    channels -= channels.mean(axis=0)
+    if remove_offset:
+        channels -= channels.mean(axis=0)
     if np.iscomplexobj(channels):
         power = np.abs(np.fft.fft(channels, axis=0)) ** 2
     else:

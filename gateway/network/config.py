@@ -1,6 +1,7 @@
 """A network.toml with its defaults worked out and its keys checked against each other."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -8,6 +9,7 @@ import numpy as np
 
 from gateway.network import dictionaries
 from gateway.network.access import GATEWAY, Access
+from gateway.network.band import band_of, check_room, in_bins
 from gateway.network.matrices import user_matrices
 from gateway.network.neighborhoods import check_connected, topology_of, unused_keys
 from gateway.network.replays import ReplaySource, open_sources, split_replay
@@ -24,6 +26,8 @@ from node_agent.sensing import MAX_WINDOW, Basis, Sensing
 from node_agent.sensors import sensor_settings
 
 _SIMULATED = ("tones", "planted", "replay")
+_PER_TONE = 4
+"""Real measurements that a tone off the grid needs. It has three unknowns."""
 
 
 def load_network(path: Path) -> "Network":
@@ -64,13 +68,25 @@ class Network:
 
         self.tuning = Tuning(**self.file.pursuit.model_dump(exclude={"algorithm"}))
         wanted = self.file.dictionary.remove_offset
-        self.remove_offset = self.basis.name != "identity" if wanted is None else wanted
+        self.remove_offset = self.basis.has_offset if wanted is None else wanted
         self.width = next((matrix.shape[2] for matrix in self._matrices.values() if matrix.ndim == 3), 0)
         if self.width and (self.basis.name != "identity" or self.remove_offset):
             raise InputError("A 3-D matrix is a whole dictionary: remove dictionary.basis and remove_offset.")
         self.width = self.width or self.basis.width
         self.m = {name: self._m(name) for name in self.names}
         self._check_search()
+        self.band = None if self.file.signal.band is None else band_of(self.file.signal.band)
+        self.band_bins = self.band and in_bins(self.band, self.basis, self.rate, "signal.band")
+        if self.band_bins:
+            off_grid = algorithm_named(self.file.pursuit.algorithm).off_grid
+            check_room(
+                self.band_bins, self.basis, self.tuning.k, off_grid=off_grid, remove_offset=self.remove_offset
+            )
+        if wanted is None and not self.remove_offset and (uncentered := self._uncentered()):
+            self.notes.append(
+                f"{uncentered}'s I/Q sensor has no zero, so its converter's midpoint passes for a carrier at "
+                "0 Hz: set sensor.zero, or dictionary.remove_offset."
+            )
 
     def neighborhood(self, name: str) -> tuple[str, ...]:
         return tuple(self.names[other] for other in self.topology[self.names.index(name)])
@@ -81,6 +97,17 @@ class Network:
 
     def sensing(self, name: str) -> Sensing:
         """Made anew on each call, and the same each time."""
+        return replace(self._unbounded(name), band=self.band_bins)
+
+    def _uncentered(self) -> str | None:
+        """A node whose I/Q samples may well be unsigned counts."""
+        for name, table in self.sensors.items():
+            signed = str(table.get("format")).startswith(("int", "float"))
+            if table.get("iq") and "zero" not in table and not signed:
+                return name
+        return None
+
+    def _unbounded(self, name: str) -> Sensing:
         section = self.file.dictionary
         if name not in self._matrices:
             rng = dictionaries.node_rng(section.seed, name)
@@ -193,5 +220,12 @@ class Network:
             raise InputError(f"pursuit.k, with dictionary.m: {error}") from None
         if reach is Scope.ALL and 5 * atoms > MAX_PACKET_BYTES:
             raise InputError(f"{algorithm} sends a number for each of {atoms} atoms, too many: use dcsp.")
-        if algorithm != "evidence" and self.m[name] < 2 * self.tuning.k * self.width:
+        if algorithm_named(algorithm).off_grid:
+            numbers = self.m[name] * (1 + self.basis.is_complex)
+            if numbers < _PER_TONE * self.tuning.k:
+                enough = -(-_PER_TONE * self.tuning.k // (1 + self.basis.is_complex))
+                self.notes.append(
+                    f"{name} has too few measurements for K tones: expect errors below M={enough}."
+                )
+        elif algorithm != "evidence" and self.m[name] < 2 * self.tuning.k * self.width:
             self.notes.append(f"{name} has under two measurements a column of the support: expect errors.")

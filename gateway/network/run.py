@@ -9,13 +9,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from gateway.network.band import check_room, in_bins
 from node_agent.arrays import Atoms, Reals
 from node_agent.protocol.control import Config
 from node_agent.pursuit.dictionary import Dictionary
 from node_agent.pursuit.registry import algorithm_named
 from node_agent.pursuit.steps import Scope
 from node_agent.pursuit.tuning import Tuning
-from node_agent.sensing import Basis
+from node_agent.sensing import Band, Basis
 
 if TYPE_CHECKING:
     from gateway.network.config import Network
@@ -77,6 +78,22 @@ class RunSpec:
     dictionary: dict[str, Any]
     """The [dictionary] table, as written."""
     nodes: dict[str, NodeSpec]
+    band: Band | None = None
+    """In Hz."""
+
+    def __post_init__(self) -> None:
+        """A replay varies K and the algorithm, and the band must still have room."""
+        if bins := self.band_bins:
+            off_grid = algorithm_named(self.algorithm).off_grid
+            check_room(bins, self.basis, self.tuning.k, off_grid=off_grid, remove_offset=self.remove_offset)
+
+    @property
+    def band_bins(self) -> Band | None:
+        return self.band and in_bins(self.band, self.basis, self.rate, "The band")
+
+    @property
+    def remove_offset(self) -> bool:
+        return bool(self.dictionary.get("remove_offset", self.basis.has_offset))
 
     @cached_property
     def setting(self) -> Setting:
@@ -125,6 +142,7 @@ class RunSpec:
         fields = json.loads(text)
         fields["tuning"], fields["basis"] = Tuning(**fields["tuning"]), Basis(**fields["basis"])
         fields["nodes"] = {name: NodeSpec(**node) for name, node in fields["nodes"].items()}
+        fields["band"] = fields.get("band") and tuple(fields["band"])
         return cls(**fields)
 
 
@@ -155,4 +173,5 @@ def describe_run(network: "Network") -> RunSpec:
         log_measurements=file.log.measurements,
         dictionary=file.dictionary.model_dump(exclude_none=True),
         nodes=nodes,
+        band=network.band,
     )

@@ -26,6 +26,12 @@ def _package(text: str) -> str:
     return text
 
 
+def _band(limits: list[float]) -> list[float]:
+    if len(limits) != 2:
+        raise ValueError("should be two limits in Hz, such as [10, 400]")
+    return limits
+
+
 Name = Annotated[str, AfterValidator(_name)]
 Size = Annotated[int, Field(ge=1, le=MAX_WINDOW)]
 Positive = Annotated[float, Field(gt=0)]
@@ -65,6 +71,7 @@ class SignalSection(Section):
     rate: Annotated[float, Field(ge=MIN_RATE, le=MAX_RATE)] | None = None
     window: Size | None = None
     complex: bool | None = None
+    band: Annotated[list[float], AfterValidator(_band)] | None = None
 
 
 class DictionarySection(Section):

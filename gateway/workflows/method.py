@@ -6,11 +6,12 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, NonNegativeInt, PositiveInt
 
+from gateway.network.band import in_bins
 from gateway.recordings import Recording
 from node_agent.errors import InputError
 from node_agent.pursuit.limits import MAX_NODES, check_search
 from node_agent.pursuit.tuning import Tuning
-from node_agent.sensing import MAX_WINDOW, Basis
+from node_agent.sensing import MAX_WINDOW, Band, Basis
 
 # No node here ever dies, so a deadline could only misfire on a busy machine.
 _PATIENCE_S = 120.0
@@ -29,6 +30,8 @@ class Method:
     algorithm: str = "dcsp"
     neighborhood: PositiveInt = 5
     seed: NonNegativeInt = 0
+    band: Band | None = None
+    remove_offset: bool | None = None
 
 
 def network_table(recording: Recording, method: Method, nodes: Iterable[str], frames: int) -> dict[str, Any]:
@@ -40,10 +43,11 @@ def network_table(recording: Recording, method: Method, nodes: Iterable[str], fr
             "rate": recording.rate or float(method.window),
             "window": method.window,
             "complex": recording.is_complex,
+            "band": method.band and list(method.band),
         },
         "dictionary": {
             "kind": method.sensing,
-            **{key: getattr(method, key) for key in ("basis", "m", "seed", "oversample")},
+            **{key: getattr(method, key) for key in ("basis", "m", "seed", "oversample", "remove_offset")},
         },
         "topology": {"size": method.neighborhood},
         "timing": {
@@ -75,10 +79,12 @@ def check_method(recording: Recording, method: Method) -> None:
     if len(recording.names) > MAX_NODES:
         raise InputError(f"{len(recording.names)} channels are over the limit of {MAX_NODES}: use --columns.")
     basis = Basis(method.basis, window, method.oversample, recording.is_complex)
+    if method.band:
+        in_bins(method.band, basis, recording.rate or 1.0, "--band")
     check_search(
         method.algorithm,
         method.tuning,
-        freedom=m - (basis.name != "identity"),
+        freedom=m - (basis.has_offset if method.remove_offset is None else method.remove_offset),
         atoms=basis.atoms,
         width=basis.width,
         where=f"this analysis (-m {m}, --window {window})",

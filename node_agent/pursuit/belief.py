@@ -38,7 +38,7 @@ class Belief:
         self._y = problem.y * math.sqrt(self._energy)
         self._power = self._energy / dictionary.freedom
 
-        density = problem.k / dictionary.atoms
+        density = problem.k / (dictionary.atoms - len(dictionary.barred))
         self._means: Array = np.zeros(len(self._columns), np.result_type(self._columns, self._y))
         self._variances = np.full(len(self._columns), density)
         self._noise = _FIRST_NOISE * self._power

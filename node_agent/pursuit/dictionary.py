@@ -27,6 +27,13 @@ class Dictionary(ABC):
         self.width: int = gains.shape[1]
         self.gains = gains
         self.offset = offset
+        self.barred: Array = np.empty(0, np.intp)
+        """The atoms that no node may name. One that is only `empty` here may yet show at another node."""
+
+    def bar(self, atoms: Array) -> None:
+        """Empty these atoms, before the dictionary is first used."""
+        self.barred = atoms
+        self.gains[atoms] = 0
 
     @abstractmethod
     def correlate(self, residual: Array) -> Array:
@@ -79,6 +86,10 @@ class DenseDictionary(Dictionary):
         super().__init__(rows, np.concatenate(gains).reshape(atoms, -1), offset)
         self.table = table
         self._by_atom = table.reshape(atoms, -1, rows)
+
+    def bar(self, atoms: Array) -> None:
+        super().bar(atoms)
+        self._by_atom[atoms] = 0
 
     def correlate(self, residual: Array) -> Array:
         product: Array = self.table.dot(residual.conj()).conj()

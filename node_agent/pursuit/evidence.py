@@ -47,7 +47,9 @@ def evidence(problem: Problem) -> Steps:
             return fit
 
     belief = Belief(problem)
-    prior = relayed = np.zeros(dictionary.atoms)
+    relayed = np.zeros(dictionary.atoms)
+    prior = beforehand = np.zeros(dictionary.atoms)
+    beforehand[dictionary.barred] = -np.inf
     stood = 0
     while True:
         for _ in range(_PASSES):
@@ -57,7 +59,7 @@ def evidence(problem: Problem) -> Steps:
         heard = yield Exchange(message, fit, accepts=testimony.accepts)
 
         theirs, count = testimony.hear(heard), testimony.witnesses
-        prior = theirs * (_TRUST / math.sqrt(count or 1))
+        prior = beforehand + theirs * (_TRUST / math.sqrt(count or 1))
         relayed = theirs * (_RELAY / (count or 1))
         support, lead = _choose(problem, own + prior, count)
         if fit is None or support != fit.atoms:
@@ -73,7 +75,7 @@ def _levels(problem: Problem, belief: Belief) -> Reals:
     """The node's own evidence for each atom, over that for an ordinary absent one."""
     # One node that is sure, and wrong, must not outweigh the rest.
     levels = _KNEE * np.arcsinh(belief.evidence / _KNEE)
-    levels -= np.partition(levels, -problem.k)[: -problem.k].mean()
+    levels -= np.partition(np.delete(levels, problem.dictionary.barred), -problem.k)[: -problem.k].mean()
     # Where more than K atoms are certain, as in a real spectrum, the strongest are wanted.
     levels = np.minimum(levels, _CEILING * belief.shares**0.25 + _FOUND * problem.tuning.find_k)
     levels[problem.dictionary.empty] = 0

@@ -29,6 +29,7 @@ def pool_correlations(problem: Problem, fit: Fit, scope: Scope) -> Piece[Reals]:
 
     heard = yield Exchange(Message(floats=pack_floats(own)), fit, scope, accepts)
     total: Reals = _values(heard).reshape(-1, len(own)).sum(axis=0)
+    total[problem.dictionary.barred] = -1
     return total
 
 

@@ -42,7 +42,7 @@ class Testimony:
         cut = np.partition(odds, -self._k)[-self._k]
         # An atom that was overrated stands that much higher with the listeners.
         below = np.clip(odds - np.minimum(change, 0) - cut, -50, 0)
-        news = list(top((np.abs(change) + _REPEAT) * np.exp(below), self._k))
+        news = list(top((np.abs(change) + _REPEAT) * np.exp(below) * (odds > -np.inf), self._k))
         self._told[news] = levels[news]
         return Message(tuple(news), levels=codes[news].astype(np.uint8).tobytes(), settled=settled)
 
