@@ -78,7 +78,7 @@ def results(data, folder):
     with suppress(MalformedError):
         result = decode_result(data)
         assert len(set(result.support)) == len(result.support) == len(result.amplitudes)
-        json.dumps(result._replace(measurements=None), allow_nan=False)
+        json.dumps(result._replace(measurements=None, times=None), allow_nan=False)
         assert _sure(decode_result, encode_result(result)) == result
 
 
