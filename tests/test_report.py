@@ -105,6 +105,15 @@ def test_the_true_spectrum_peaks_where_the_tone_is(analyze, hz, kind, options):
     assert truth["overlap"] == pytest.approx(np.mean([bool(n["support"]) for n in frame["nodes"].values()]))
 
 
+@pytest.mark.parametrize(("hz", "kind"), [([41.0, 90.5], np.real), ([-41.0, 127.5], np.asarray)])
+def test_gridless_is_not_marked_down_for_passing_over_leakage(analyze, hz, kind):
+    samples = tones(hz[:1], 2, 0.01, kind) + tones(hz[1:], 2, 0, kind) / 4
+    _, data = analyze(samples, "-k", 2, "--algorithm", "gridless")
+    assert (data["truth"]["overlap"], data["truth"]["energy"]) == pytest.approx((1, 1))
+    _, data = analyze(samples, "-k", 2, "--algorithm", "dcsp")
+    assert np.allclose(data["frames"][0]["truth"]["reference_hz"], hz[0], atol=1)
+
+
 def test_a_report_overwrites_only_a_report(cli, tmp_path):
     log, recording = tmp_path / "site.db", tmp_path / "in.npy"
     log_run(log, frames=1)

@@ -177,6 +177,7 @@ def test_the_metrics_have_no_sample_for_what_is_not_known(bench):
     assert [found.get(("copursuit_node_spool_bytes", name)) for name in NAMES] == [2500, 2500, None]
     assert found["copursuit_node_events_total", "rounds-missed", "north"] == 7
     assert [found[f"copursuit_{name}",] for name in ("ok", "frame", "frame_agreement_ratio")] == [0, 3, 1]
+    assert [found["copursuit_tone_hertz", place] for place in "012"] == [50, 120, 335]
 
 
 @pytest.mark.parametrize("command", ["status", "serve", "report"])

@@ -64,7 +64,11 @@ class Truth:
         # A missing sample becomes its channel's mean, which adds to no line.
         known = np.isfinite(samples)
         means = (np.where(known, samples, 0) / np.maximum(1, known.sum(axis=0))).sum(axis=0)
-        return compare(np.where(known, samples, means), self._spec.tuning.k, map(self._bins, supports))
+        k, held = self._spec.tuning.k, [*map(self._bins, supports)]
+        match = compare(np.where(known, samples, means), k, held)
+        if self._spec.setting.off_grid and match.reference:
+            return _by_peaks(match.spectrum, k, held or [[]], wraps=self._spec.basis.is_complex)
+        return match
 
     def _bins(self, support: Sequence[int]) -> list[int]:
         """A cosine basis, or an oversampled one, has atoms between the bins: each counts as the nearest."""
@@ -78,6 +82,17 @@ class Truth:
         rising = spectrum[np.argsort(self._hz)]
         rows: Reals = np.maximum.reduceat(rising, np.arange(0, len(rising), self._pool))
         return rows
+
+
+def _by_peaks(spectrum: Reals, k: int, held: list[list[int]], *, wraps: bool) -> Match:
+    """The strongest bins are often one tone's leakage, which a search off the grid rightly passes over."""
+    padded = np.pad(spectrum, 1, "wrap") if wraps else np.pad(spectrum, 1)
+    peaks = np.flatnonzero((spectrum >= padded[:-2]) & (spectrum >= padded[2:]))
+    peaks = np.sort(peaks[np.argsort(-spectrum[peaks], kind="stable")[:k]])
+    near = [np.add.outer(bins, [-1, 0, 1]) for bins in held]
+    found = [np.isin(peaks, bins % len(spectrum) if wraps else bins) for bins in near]
+    energy = np.mean(np.dot(found, spectrum[peaks])) / spectrum[peaks].sum()
+    return Match(tuple(peaks.tolist()), spectrum, float(np.mean(found)), float(energy))
 
 
 def _levels(energies: Reals) -> str:

@@ -27,11 +27,16 @@ function rowAt(truth, hz) {
   return Math.round((hz - truth.lowest_hz) / truth.hz_per_row);
 }
 
+function referenceNoun(run) {
+  return run.off_grid ? "peak" : "bin";
+}
+
 export function truthWords(host, { run, truth }) {
   if (!truth.windows) return "No channel varies in any window, so there is no spectrum to compare with.";
+  const noun = referenceNoun(run);
   return (
-    `A node found on average ${percent(truth.overlap)} of the ${plural(run.k, "strongest bin")} of the full FFT ` +
-    `(the overlap), and its bins hold ${percent(truth.energy)} as much energy as those. Both are means over the ` +
+    `A node found on average ${percent(truth.overlap)} of the ${plural(run.k, `strongest ${noun}`)} of the full FFT ` +
+    `(the overlap), and its ${noun}s hold ${percent(truth.energy)} as much energy as those. Both are means over the ` +
     `nodes and ${plural(truth.windows, "window")}, with each channel centred and scaled to unit energy.`
   );
 }
@@ -119,7 +124,7 @@ export function spectrum(host, { run, timeline, frame, truth }) {
     ),
     legend(
       ["found round", "Found"],
-      ["reference round", `The strongest bins: overlap ${percent(frame.truth.overlap)}`],
+      ["reference round", `The strongest ${referenceNoun(run)}s: overlap ${percent(frame.truth.overlap)}`],
     ),
   ];
 }
