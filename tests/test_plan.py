@@ -119,3 +119,30 @@ def test_the_users_own_matrices_are_the_ones_simulated(tmp_path, capsys):
 def test_bad_settings_are_refused(capsys, arguments, words):
     assert run(["plan", "-j1", *arguments.split()]) == 2
     assert words in capsys.readouterr().err
+
+
+def test_gridless_is_planned_on_tones_and_without_the_papers_bounds(capsys):
+    setting = ["-n128", "-k2", "-q3", "-g3", "--trials=8", "--target=0.6", "-j1"]
+    found = plan(capsys, *setting, "-a", "gridless")
+    (choice,) = found["least_m"]
+    assert (found["signals"], found["window"], found["snr_db"]) == ("tones", 128, 30)
+    assert choice["reached"]
+    assert 6 < choice["m"] < 24
+    assert choice["bounds"] is found["equation_32"] is None
+
+
+@pytest.mark.parametrize(("kind", "is_complex"), [("instants", "false"), ("gaussian", "true")])
+def test_a_gridless_network_is_judged_on_tones(tmp_path, capsys, kind, is_complex):
+    path = network(tmp_path, f'kind = "{kind}", m = 24')
+    text = path.read_text().replace("k = 2", 'k = 2, algorithm = "gridless", track = true')
+    path.write_text(text.replace("window = 64", f"window = 64, complex = {is_complex}"))
+    assert run(["plan", str(path), "--trials=4", "--target=0.5", "-j1"]) == 0
+    said = " ".join(capsys.readouterr().out.split())
+    assert "tones anywhere between the bins" in said
+    assert "As configured, the network meets the target." in said
+    assert "Eq." not in said
+
+
+def test_tones_are_refused_in_another_basis(tmp_path, capsys):
+    assert run(["plan", str(network(tmp_path, 'basis = "dct", m = 24')), "--signals=tones"]) != 0
+    assert "Tones need the fourier basis" in capsys.readouterr().err

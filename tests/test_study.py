@@ -173,3 +173,33 @@ def test_the_interval_of_a_rate_is_wilsons(successes):
 def test_the_interval_of_a_mean_is_students():
     values = [4, 5, 5, 7, 9]
     assert mean(values) == pytest.approx((6, *stats.ttest_1samp(values, 0).confidence_interval()))
+
+
+def test_gridless_brings_tones_and_a_grid_algorithm_meets_the_same_ones(tmp_path, capsys):
+    setting = ["-n256", "-q4", "-m40", "--trials=8", "-j1", "--format=svg"]
+    assert run(["study", "-a", "gridless,dcsp", *setting, f"--out={tmp_path / 'both'}"]) == 0
+    assert "the same problems: K=5 tones anywhere between the bins" in capsys.readouterr().err
+    assert "every tone at every node" in (tmp_path / "both" / "success.svg").read_text()
+    gridless, dcsp = read(tmp_path / "both" / "results.csv")
+    assert (gridless["signals"], gridless["snr_db"], gridless["success"]) == ("tones", "30.0", "1.0")
+    # It finds the strong tones, whose leakage then outvotes the weak ones.
+    assert float(dcsp["success"]) < 0.5 < float(dcsp["overlap"])
+
+    assert run(["study", "-a", "dcsp", "--signals=tones", *setting, f"--out={tmp_path / 'one'}"]) == 0
+    assert read(tmp_path / "one" / "results.csv") == [dcsp]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        ("-a gridless --signals identical", "use --signals tones"),
+        ("-a dcsp --signals tones,identical", "run two studies"),
+        ("paper -a gridless", "The paper's signals are not tones"),
+        ("-a gridless -n 32", "no room for 5 tones"),
+        ("-a gridless -m 600", "more than the 512 samples"),
+        ("-a gridless -n 2000000", "use a shorter window"),
+    ],
+)
+def test_a_study_of_tones_that_means_nothing_is_refused(tmp_path, capsys, arguments, words):
+    assert run(["study", *arguments.split(), f"--out={tmp_path}"]) != 0
+    assert words in capsys.readouterr().err

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from gateway.cli.trial_options import TRIALS, given_option, progress_bar, running_options
+from gateway.cli.trial_options import TRIALS, given_option, not_given, progress_bar, running_options
 
 if TYPE_CHECKING:
     from gateway.lab.planning.scenario import Scenario
@@ -13,24 +13,33 @@ if TYPE_CHECKING:
 
 _COUNT = click.IntRange(min=1)
 _SIZES = "3,5,all"
+_TONE_TRIALS = 60
 
 
 @click.command("plan", context_settings={"show_default": True})
 @click.argument("file", metavar="[NETWORK.TOML]", type=click.Path(path_type=Path), required=False)
-@click.option("-n", type=click.IntRange(min=2), default=200, help="Atoms.")
-@click.option("-k", type=_COUNT, default=10, help="Active atoms.")
+@click.option(
+    "-n", type=click.IntRange(min=2), default=200, help="Atoms; for tones, samples in a window (512)."
+)
+@click.option("-k", type=_COUNT, default=10, help="Active atoms, or tones (5).")
 @click.option("-q", "--nodes", type=_COUNT, default=10, help="Nodes.")
 @click.option("-m", type=_COUNT, help="Also find the smallest neighborhood for this M.")
 @click.option("-g", "--neighborhood", metavar="LIST", help=f"Sizes on the ring.  [default: {_SIZES}]")
 @click.option("--grid", type=_COUNT, metavar="COLUMNS", help="Plan for a grid with this many columns.")
 @click.option("-a", "--algorithm", metavar="NAME", help="[default: the file's, or dcsp]")
-@click.option("--snr", type=float, default=18, help="In dB, as the paper defines it; inf is no noise.")
-@click.option("--measurement-snr", type=float, help="Or that of one measurement, which is 10 log N higher.")
-@click.option("--signals", type=click.Choice(["independent", "identical"]), default="independent")
+@click.option(
+    "--snr", type=float, default=18, help="In dB, or inf: the paper's or, for tones, a sample's (30)."
+)
+@click.option("--measurement-snr", type=float, help="Or that of one measurement: 10 log N over the paper's.")
+@click.option(
+    "--signals",
+    type=click.Choice(["independent", "identical", "tones"]),
+    help="[default: independent; for gridless, tones]",
+)
 @click.option(
     "--target", type=float, default=0.9, help="The share of frames that are to be exact at all nodes."
 )
-@click.option("--trials", type=TRIALS, default=200, help="For each M tried.")
+@click.option("--trials", type=TRIALS, default=200, help=f"For each M tried; for tones, {_TONE_TRIALS}.")
 @click.option("--delta", type=float, default=0.1, help="The isometry constant for equation 32.")
 @click.option("--json", "as_json", is_flag=True, help="Write one JSON object instead of tables.")
 @running_options
@@ -45,7 +54,7 @@ def command(
     algorithm: str | None,
     snr: float,
     measurement_snr: float | None,
-    signals: str,
+    signals: str | None,
     target: float,
     trials: int,
     delta: float,
@@ -56,19 +65,23 @@ def command(
 ) -> None:
     """Find the M and the neighborhood size that a setting, or a network.toml, needs.
 
-    Simulates sparse signals in noise. Gives the rounds and bytes to expect, and the paper's bounds.
+    Simulates sparse signals, or tones between the bins, in noise. Gives the rounds and bytes to expect, and
+    for sparse signals the paper's bounds.
 
     \b
       copursuit plan -n 512 -k 6 --nodes 20 --measurement-snr 25
       copursuit plan network.toml --algorithm evidence
+      copursuit plan -n 1024 -k 4 --algorithm gridless
     """
     from gateway.lab.planning.plan import make_plan
     from gateway.lab.planning.scenario import Scenario, measurement_gain_db
     from gateway.lab.planning.search import Goal
+    from gateway.lab.tone_trials import DEFAULTS, wants_tones
     from gateway.lab.workers import workers
     from gateway.network.config import load_network
     from gateway.views.plan import plan_json, print_plan
     from node_agent.pursuit.tuning import Tuning
+    from node_agent.sensing import Basis
 
     if file and (option := given_option(("n", "k", "nodes", "m"))):
         raise click.UsageError(f"{file} fixes {option}: change it there, or drop the file")
@@ -76,15 +89,21 @@ def command(
         raise click.UsageError("--snr and --measurement-snr both set the noise: give one")
 
     network = load_network(file) if file else None
+    algorithm = algorithm or (network.file.pursuit.algorithm if network else "dcsp")
+    tones = None
+    if wants_tones([algorithm], [signals] if signals else []):
+        usual = not_given({**DEFAULTS, "snr": DEFAULTS["snr_db"], "trials": _TONE_TRIALS})
+        k, snr, trials = usual.get("k", k), usual.get("snr", snr), usual.get("trials", trials)
+        tones = network.basis if network else Basis("fourier", usual.get("n", n))
+        n = tones.atoms
     tuning = Tuning(k)
     if network:
         n, nodes = network.basis.atoms, len(network.names)
-        algorithm = algorithm or network.file.pursuit.algorithm
         # Every trial is a first frame, with nothing to track from.
         tuning = network.tuning._replace(track=False)
     if measurement_snr is not None:
-        snr = measurement_snr - measurement_gain_db(n)
-    scenario = Scenario(algorithm or "dcsp", tuning, n, nodes, snr, signals == "identical", network)
+        snr = measurement_snr - (0 if tones else measurement_gain_db(n))
+    scenario = Scenario(algorithm, tuning, n, nodes, snr, signals == "identical", network, tones)
     scenario.check()
     topologies = _topologies(scenario, neighborhood, grid)
 

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from gateway.cli.trial_options import TRIALS, given_option, progress_bar, running_options
+from gateway.cli.trial_options import TRIALS, given_option, not_given, progress_bar, running_options
 
 _TRIALS = 200
 
@@ -21,12 +21,23 @@ _TRIALS = 200
     help="The algorithms to compare; for `paper`, those to add to its own.",
 )
 @click.option("-m", default="12:30:2", metavar="LIST", help="Measurements per node.")
-@click.option("-n", default="200", metavar="LIST", help="Atoms.")
-@click.option("-k", default="10", metavar="LIST", help="Active atoms.")
+@click.option("-n", default="200", metavar="LIST", help="Atoms; for tones, samples in a window (512).")
+@click.option("-k", default="10", metavar="LIST", help="Active atoms, or tones (5).")
 @click.option("-q", "--nodes", default="10", metavar="LIST", help="Nodes.")
 @click.option("-g", "--neighborhood", default="5", metavar="LIST", help="Sizes on the ring; also half, all.")
-@click.option("--snr", "snr_db", default="18", metavar="LIST", help="In dB, as the paper defines it; or inf.")
-@click.option("--signals", default="independent", metavar="NAMES", help="independent, identical, or both.")
+@click.option(
+    "--snr",
+    "snr_db",
+    default="18",
+    metavar="LIST",
+    help="In dB, or inf: the paper's or, for tones, a sample's (30).",
+)
+@click.option(
+    "--signals",
+    default="independent",
+    metavar="NAMES",
+    help="independent, identical, or both; or tones, as with gridless.",
+)
 @click.option("--trials", type=TRIALS, help=f"For each setting.  [default: {_TRIALS}; paper: 500]")
 @click.option("--quick", is_flag=True, help="Fewer trials, and for `paper` fewer points: a first look.")
 @click.option(
@@ -53,7 +64,9 @@ def command(
     \b
       copursuit study paper --quick
       copursuit study -a dcsp,evidence -m 20 --snr 0:20:5
+      copursuit study -a gridless,dcsp -m 16,20,28
     """
+    from gateway.lab import tone_trials
     from gateway.lab.studies import paper, tables
     from gateway.lab.studies.engine import run_study
     from gateway.lab.studies.journal import open_journal
@@ -67,11 +80,24 @@ def command(
             raise click.UsageError(f"`paper` fixes the setting: drop either it or {option}")
         effort = paper.QUICK if quick else paper.FULL
         extra = parse_list("algorithm", lists["algorithm"]) if given_option(("algorithm",)) else []
+        if tone_trials.wants_tones(extra, []):
+            raise click.UsageError("The paper's signals are not tones: drop either `paper` or gridless")
         figures = paper.paper_figures(effort._replace(trials=trials or effort.trials), extra)
         design = paper.merged(figures)
     else:
+        signals = parse_list("signals", lists["signals"]) if given_option(("signals",)) else []
+        if tones := tone_trials.wants_tones(parse_list("algorithm", lists["algorithm"]), signals):
+            lists |= {name: str(value) for name, value in not_given(tone_trials.DEFAULTS).items()}
+            lists["signals"] = tone_trials.TONES
         sweep = Sweep.parse(lists, trials or (paper.QUICK.trials if quick else _TRIALS))
         design = sweep.design
+        if tones:
+            click.echo(
+                f"Every algorithm meets the same problems: K={lists['k']} {tone_trials.PROBLEMS}, at M "
+                f"random instants of a window of {lists['n']}, and an SNR of {lists['snr_db']} dB a sample.\n"
+                f"Success is every tone at every node. {tone_trials.RIGHT}.",
+                err=True,
+            )
 
     try:
         with workers(jobs, scheduler), open_journal(out, seed) as journal, progress_bar("trials") as progress:

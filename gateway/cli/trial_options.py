@@ -1,6 +1,6 @@
 """What `plan` and `study` share: the options that say how trials run, and the progress bar."""
 
-from collections.abc import Callable, Container, Iterator
+from collections.abc import Callable, Container, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
@@ -30,6 +30,11 @@ def given_option(names: Container[str]) -> str | None:
         if name in names and context.get_parameter_source(name) is not ParameterSource.DEFAULT:
             return option.opts[-1]
     return None
+
+
+def not_given(defaults: Mapping[str, int]) -> dict[str, int]:
+    """Those of these other defaults whose parameters the user did not set."""
+    return {name: value for name, value in defaults.items() if not given_option((name,))}
 
 
 @contextmanager

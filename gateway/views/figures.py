@@ -32,6 +32,7 @@ LOOKS = (
 )
 _ALGORITHMS = {
     "dcsp": ("DCSP", LOOKS[0]),
+    "gridless": ("gridless", Look("#AA3377", "h")),
     "gdcsp": ("GDCSP", LOOKS[1]),
     "evidence": ("evidence", LOOKS[2]),
     "dcomp": ("DCOMP", LOOKS[3]),
@@ -50,10 +51,14 @@ AXES = {
     "neighborhood": "Neighborhood size, g",
     "snr_db": "SNR (dB)",
     "success": "Success rate (exact support at every node)",
+    "window": "Samples in a window, N",
+    "tones": "Tones, K",
+    "tones_found": "Success rate (every tone at every node)",
     "iterations": "Iterations",
     "scalars": "Scalars sent, summed over links",
     "round_bytes": "Bytes published in the rounds",
 }
+_RATES = ("success", "tones_found")
 _LOGARITHMIC = ("scalars", "round_bytes")
 _STYLE = {
     "font.size": 10,
@@ -108,8 +113,8 @@ def draw(path: Path, panels: Sequence[Panel], x: str, y: str, caption: str) -> P
             axes.set_xlabel(AXES.get(x, x))
         for axes in grid.flat[len(panels) :]:
             axes.remove()
-        if y in ("success", "iterations"):
-            grid[0, 0].set_ylim((-0.02, 1.02) if y == "success" else (0, None))
+        if y in (*_RATES, "iterations"):
+            grid[0, 0].set_ylim((-0.02, 1.02) if y in _RATES else (0, None))
         figure.supylabel(AXES.get(y, y), fontsize="medium")
         figure.suptitle(caption, fontsize=9.5)
         figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside right center", handlelength=2.6)

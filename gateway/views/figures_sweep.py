@@ -6,11 +6,13 @@ from pathlib import Path
 from gateway.lab.cost import upload_bytes
 from gateway.lab.studies.engine import Summary
 from gateway.lab.studies.sweep import Point, Sweep, cell_at
+from gateway.lab.tone_trials import PROBLEMS, RIGHT, TONES
 from gateway.lab.trials import Cell
 from gateway.views.figures import LOOKS, Curve, Look, Panel, draw, exact, named
 
 _FILES = {"success": "success", "iterations": "iterations", "scalars": "scalars", "round_bytes": "bytes"}
 _PANELS_TO_A_PAGE = 12
+_FOR_TONES = {"n": "window", "k": "tones", "success": "tones_found"}
 _WORDS = {
     "n": "N={}",
     "k": "K={}",
@@ -25,11 +27,12 @@ _WORDS = {
 def describe(point: Point) -> str:
     words = [named(point["algorithm"])[0]] if "algorithm" in point else []
     words += [pattern.format(point[name]) for name, pattern in _WORDS.items() if name in point]
-    return ", ".join(words).replace("SNR inf dB", "no noise")
+    return ", ".join(words).replace("SNR inf dB", "no noise").replace(f"{TONES} signals", PROBLEMS)
 
 
 def caption(setting: Point, trials: int) -> str:
-    return f"{describe(setting)}\n{trials} trials a point; bars are 95% confidence intervals"
+    rule = f"{RIGHT}\n" if setting.get("signals") == TONES else ""
+    return f"{describe(setting)}\n{rule}{trials} trials a point; bars are 95% confidence intervals"
 
 
 def curve(label: str, look: Look, summaries: Mapping[Cell, Summary], x: str, y: str) -> Curve:
@@ -66,6 +69,7 @@ def draw_sweep(sweep: Sweep, summaries: Mapping[Cell, Summary], folder: Path, su
     fixed = {
         name: values[0] for name, values in sweep.values.items() if name not in (sweep.axis, *sweep.varied)
     }
+    labels = _FOR_TONES if TONES in sweep.values["signals"] else {}
     paths = []
     for y, stem in _FILES.items():
         panels = []
@@ -77,5 +81,6 @@ def draw_sweep(sweep: Sweep, summaries: Mapping[Cell, Summary], folder: Path, su
         for page, at in enumerate(range(0, len(panels), _PANELS_TO_A_PAGE), 1):
             path = folder / (f"{stem}.{suffix}" if page == 1 else f"{stem}-{page}.{suffix}")
             shown = panels[at : at + _PANELS_TO_A_PAGE]
-            paths.append(draw(path, shown, sweep.axis, y, caption(fixed, sweep.trials)))
+            axes = labels.get(sweep.axis, sweep.axis), labels.get(y, y)
+            paths.append(draw(path, shown, *axes, caption(fixed, sweep.trials)))
     return paths

@@ -14,6 +14,7 @@ from gateway.lab.planning.plan import Choice, Plan
 from gateway.lab.planning.scenario import Scenario, measurement_gain_db
 from gateway.lab.planning.search import Goal
 from gateway.lab.theory import CONFIDENCE
+from gateway.lab.tone_trials import PROBLEMS, TONES, tolerance
 
 _FORMAT = 1
 
@@ -28,6 +29,8 @@ def plan_json(plan: Plan, scenario: Scenario, goal: Goal, delta: float) -> str:
         "signals": _signals(scenario),
         "delta": delta,
     }
+    if scenario.tones:
+        setting |= {"window": scenario.tones.window, "tolerance_bins": tolerance(scenario.algorithm)}
 
     def named(fields: list[tuple[str, Any]]) -> dict[str, Any]:
         return {name: value._asdict() if isinstance(value, Estimate) else value for name, value in fields}
@@ -37,21 +40,24 @@ def plan_json(plan: Plan, scenario: Scenario, goal: Goal, delta: float) -> str:
 
 def print_plan(plan: Plan, scenario: Scenario, goal: Goal, delta: float) -> None:
     console = Console(markup=False, highlight=False)
-    noise = "no noise"
-    if math.isfinite(snr := scenario.snr_db):
-        noise = f"SNR {snr:.3g} dB ({snr + measurement_gain_db(scenario.atoms):.3g} dB a measurement)"
-    source = f"the dictionaries of {scenario.network.path}" if scenario.network else "Gaussian dictionaries"
+    setting, success = _in_words(scenario)
     console.print(
-        f"{scenario.algorithm} on {scenario.nodes} nodes, N={scenario.atoms}, K={scenario.tuning.k}, "
-        f"{noise}, {_signals(scenario)} signals, {source}.\n"
-        f"Target: every node finds the exact support in {100 * goal.target:g}% of frames. "
+        f"{scenario.algorithm} on {scenario.nodes} nodes, {setting}.\n"
+        f"Target: every node finds {success} in {100 * goal.target:g}% of frames. "
         f"In brackets: 95% intervals, from {goal.trials} trials."
     )
     rows = [(choice.topology, _needed(choice, choice.m), choice) for choice in plan.least_m]
     if plan.configured:
         rows.insert(0, (plan.configured.topology, str(plan.configured.m), plan.configured))
     console.print(_needs(rows))
-    console.print("\n".join(_advice(plan)))
+    for line in _advice(plan):
+        console.print(line)
+    if plan.equation_32 is None:
+        console.print(
+            "Each trial is a first frame, without tracking. Try your own signal with `copursuit analyze`."
+        )
+        return
+    console.print("Real signals are less sparse and need more: try one with `copursuit analyze`.")
     console.print(_bounds([choice for _, _, choice in rows]))
     sufficient = f"g={plan.equation_5} is enough in the worst case" if plan.equation_5 else "needs N > K^2"
     console.print(
@@ -63,8 +69,30 @@ def print_plan(plan: Plan, scenario: Scenario, goal: Goal, delta: float) -> None
     )
 
 
+def _in_words(scenario: Scenario) -> tuple[str, str]:
+    """The problems, and what a node has to find in them."""
+    snr, k, basis = scenario.snr_db, scenario.tuning.k, scenario.tones
+    noise = "no noise"
+    if math.isfinite(snr):
+        each = "a sample" if basis else f"({snr + measurement_gain_db(scenario.atoms):.3g} dB a measurement)"
+        noise = f"SNR {snr:.3g} dB {each}"
+    source = "random sampling instants" if basis else "Gaussian dictionaries"
+    if scenario.network:
+        source = f"the dictionaries of {scenario.network.path}"
+    if basis is None:
+        return (
+            f"N={scenario.atoms}, K={k}, {noise}, {_signals(scenario)} signals, {source}",
+            "the exact support",
+        )
+    tones = f"K={k} {'complex' if basis.is_complex else 'real'} {PROBLEMS}"
+    return (
+        f"a window of {basis.window}, {tones}, {noise}, {source}",
+        f"every tone within {tolerance(scenario.algorithm):g} bin",
+    )
+
+
 def _signals(scenario: Scenario) -> str:
-    return "identical" if scenario.identical else "independent"
+    return TONES if scenario.tones else "identical" if scenario.identical else "independent"
 
 
 def _needed(choice: Choice, value: int) -> str:
@@ -111,7 +139,6 @@ def _advice(plan: Plan) -> list[str]:
     choices = [now] if now else [choice for choice in plan.least_m if choice.reached]
     if choices and all(c.upload_bytes < c.round_bytes + c.result_bytes for c in choices):
         lines.append("Uploading the M measurements would take fewer bytes than rounds and result.")
-    lines.append("Real signals are less sparse and need more: try one with `copursuit analyze`.")
     return lines
 
 
@@ -120,6 +147,7 @@ def _bounds(choices: list[Choice]) -> Table:
     table = _table("The paper's bounds", "Topology", *votes, "Scalars\nsimulated", "Eq. 36", "Eq. 37")
     for choice in choices:
         bounds = choice.bounds
+        assert bounds is not None
         table.add_row(
             choice.topology,
             f"{bounds.first_vote_correct:.0%}",

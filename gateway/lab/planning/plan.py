@@ -48,7 +48,8 @@ class Choice:
     result_bytes: float
     logged_result_bytes: float
     upload_bytes: float
-    bounds: Bounds
+    bounds: Bounds | None
+    """None for tones, like the equations of a `Plan`: the paper's signals are sparse on the grid."""
 
 
 @dataclass(frozen=True)
@@ -60,7 +61,7 @@ class Plan:
     least_neighborhood: Choice | None
     """The smallest ring that is enough for the M that was given."""
     equation_5: int | None
-    equation_32: dict[str, int]
+    equation_32: dict[str, int] | None
     """For the decay laws of equations 34 and 35. Equations 36 and 37 use the larger."""
 
 
@@ -95,8 +96,8 @@ def make_plan(
         configured=choices.pop() if network else None,
         least_neighborhood=choices.pop() if network or m else None,
         least_m=choices,
-        equation_5=theory.sufficient_neighborhood(scenario.atoms, k),
-        equation_32=iterations,
+        equation_5=None if scenario.tones else theory.sufficient_neighborhood(scenario.atoms, k),
+        equation_32=None if scenario.tones else iterations,
     )
 
 
@@ -144,7 +145,7 @@ class _Planner:
             result_bytes=estimates["result_bytes"].value / given.nodes,
             logged_result_bytes=estimates["logged_result_bytes"].value / given.nodes,
             upload_bytes=fmean(upload_bytes(count, is_complex=given.is_complex) for count in rows),
-            bounds=self._bounds(topology, m),
+            bounds=None if given.tones else self._bounds(topology, m),
         )
 
     def _bounds(self, topology: Topology, m: int | None) -> Bounds:

@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from gateway.lab.planted import normal, plant
+from gateway.lab.tone_trials import ToneExperiment, check_tones
 from gateway.lab.trials import MAX_ENTRIES, Score, check_size, check_snr, score, score_planted
 from gateway.lab.workers import Experiment
 from gateway.network.config import Network
@@ -17,7 +18,7 @@ from node_agent.pursuit.dictionary import Dictionary
 from node_agent.pursuit.limits import check_search
 from node_agent.pursuit.problem import Problem
 from node_agent.pursuit.tuning import Tuning
-from node_agent.sensing import Sensing
+from node_agent.sensing import Basis, Sensing
 
 # A search for M gives up at this many measurements to a column of the support, or at `_LEAST_REACH`.
 _REACH = 64
@@ -26,22 +27,26 @@ _LEAST_REACH = 512
 
 @dataclass(frozen=True)
 class Scenario:
-    """With a `network` the dictionaries are its own. Without, each trial draws Gaussian ones."""
+    """With a `network` the dictionaries are its own. Without, each trial draws new ones."""
 
     algorithm: str
     tuning: Tuning
     atoms: int
     nodes: int
     snr_db: float
-    """As the paper defines it."""
+    """As the paper defines it or, for tones, that of a sample."""
     identical: bool = False
     network: Network | None = None
+    tones: Basis | None = None
+    """The basis between whose bins tones are planted, in place of the paper's sparse signals."""
 
     def check(self, m: int | None = None) -> None:
         """Refuse what cannot be simulated with this M or, by default, with any."""
         m = self.least_m if m is None else m
-        where = f"the setting M={m}, N={self.atoms}"
+        where = f"the setting M={m}, N={self.tones.window if self.tones else self.atoms}"
         check_snr(self.snr_db)
+        if self.tones:
+            check_tones(self.tones, self.tuning.k, self.nodes, m)
         check_search(
             self.algorithm,
             self.tuning,
@@ -49,13 +54,14 @@ class Scenario:
             atoms=self.atoms,
             width=self.width,
             where=where,
+            fourier=self.tones is not None,
         )
         if self._is_dense:
             check_size(self.nodes, m, self.atoms * self.width)
 
     @property
     def width(self) -> int:
-        return self.network.width if self.network else 1
+        return self.network.width if self.network else self.tones.width if self.tones else 1
 
     @property
     def least_m(self) -> int:
@@ -64,7 +70,7 @@ class Scenario:
     @property
     def most_m(self) -> int:
         """Where the search for M ends."""
-        most = self.atoms
+        most = self.tones.window if self.tones else self.atoms
         if self.network:
             from_file = self.network.file.dictionary.kind == "file"
             most = min(self.network.m.values()) if from_file else self.network.basis.window
@@ -80,21 +86,28 @@ class Scenario:
 
     def experiment(self, m: int | None, topology: Topology) -> Experiment:
         """An `m` of None is each node's own, from the network."""
-        if self.network is None:
+        network = self.network
+        sensings = [_sensing(network, name, m) for name in network.names] if network else []
+        if self.tones:
+            return ToneExperiment(
+                self.algorithm, self.tuning, self.tones, topology, self.snr_db, sensings or m or 0
+            )
+        if network is None:
             assert m is not None
             return _Gaussian(self, m, topology)
-        sensings = [_sensing(self.network, name, m) for name in self.network.names]
         # Workers get the dictionaries, and have no use for the files behind the network.
         return _Provisioned(replace(self, network=None), sensings, topology)
 
     @property
     def _offset(self) -> int:
-        return int(self.network.remove_offset) if self.network else 0
+        return int(self.network.remove_offset if self.network else self.tones is not None)
 
     @property
     def _is_dense(self) -> bool:
         network = self.network
-        return not network or network.file.dictionary.kind != "instants" or network.basis.name == "identity"
+        if network is None:
+            return self.tones is None
+        return network.file.dictionary.kind != "instants" or network.basis.name == "identity"
 
 
 def measurement_gain_db(atoms: int) -> float:

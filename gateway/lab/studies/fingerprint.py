@@ -18,14 +18,15 @@ _PACKAGES = ("gateway", "node_agent")
 
 
 @cache
-def fingerprint(algorithm: str) -> str:
+def fingerprint(algorithm: str, experiment: str = trials.__name__) -> str:
+    """`experiment` is the module that poses the problems and scores them."""
     wanted = algorithm_named(algorithm)
     own = [
         name
         for name, module in sys.modules.copy().items()
         if name.startswith(_PACKAGES) and getattr(module, "ALGORITHM", None) is wanted
     ]
-    sources = _with_imports([trials.__name__, *own])
+    sources = _with_imports([experiment, *own])
     return hashlib.sha256(b"".join(sources[name] for name in sorted(sources))).hexdigest()[:16]
 
 

@@ -42,7 +42,7 @@ class Journal:
             self._database.executemany("INSERT OR IGNORE INTO trials VALUES (?, ?, ?, ?, ?)", rows)
 
     def _key(self, cell: Cell) -> tuple[str, int, str]:
-        return fingerprint(cell.algorithm), self.seed, json.dumps(astuple(cell))
+        return fingerprint(cell.algorithm, type(cell).__module__), self.seed, json.dumps(astuple(cell))
 
 
 @contextmanager

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from itertools import product
 from typing import Any
 
+from gateway.lab.tone_trials import TONES, ToneCell
 from gateway.lab.trials import Cell
 from node_agent.errors import InputError
 
@@ -60,7 +61,8 @@ class Sweep:
 
 
 def cell_at(point: Point) -> Cell:
-    return Cell(**{**point, "neighborhood": ring_size(point["neighborhood"], point["nodes"])})
+    kind = ToneCell if point["signals"] == TONES else Cell
+    return kind(**{**point, "neighborhood": ring_size(point["neighborhood"], point["nodes"])})
 
 
 def ring_size(size: int | str, nodes: int) -> int:
