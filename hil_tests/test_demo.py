@@ -44,10 +44,12 @@ def test_an_installed_wheel_runs_the_demo_outside_the_checkout_without_mosquitto
 
     assert done.returncode == 0, done.stderr
     assert "the embedded broker" in done.stdout
-    assert "the true tones change to" in done.stdout
-    together, alone = map(int, re.search(r"right in (\d) of 6 frames;.* in (\d)\.", done.stdout).groups())
+    assert "the tones change to" in done.stdout
+    counts = re.search(r"frames with all right +(\d) of 6 +(\d) of 6 +(\d) of 6", done.stdout)
+    together, dcsp, alone = map(int, counts.groups())
     assert together >= 5
-    assert alone < together
+    assert max(dcsp, alone) < together
+    assert max(map(len, done.stdout.splitlines())) <= 80
     with LogReader(tmp_path / "demo.db") as log:
         assert [len(log.results(log.run(), frame)) for frame in range(6)] == [10] * 6
 

@@ -20,7 +20,11 @@ _FRAMES, _MAX_FRAMES = 20, 10_000
     type=click.IntRange(2, _MAX_FRAMES),
     help=f"Four come each second.  [default: {_FRAMES}, or {_MAX_FRAMES} with --serve]",
 )
-@click.option("--algorithm", type=click.Choice(["dcsp", "evidence", "gdcsp", "dc-cosamp"]), default="dcsp")
+@click.option(
+    "--algorithm",
+    type=click.Choice(["gridless", "dcsp", "evidence", "gdcsp", "dc-cosamp"]),
+    default="gridless",
+)
 @click.option("--seed", type=click.IntRange(0, 2**32), default=0, help="For the dictionaries and the noise.")
 @click.option("--log", type=click.Path(dir_okay=False, path_type=Path), default="demo.db")
 @click.option("--serve", is_flag=True, help="Show the run in the live page, until Ctrl-C.")
@@ -61,13 +65,12 @@ def _run(frames: int, algorithm: str, seed: int, log: Path, page: ExitStack | No
                 pass
             return
         witness = Witness(network, gateway.run.spec)
-        view = DemoView(gateway.run.spec, witness.node)
+        view = DemoView(gateway.run.spec, witness.node, witness.rival)
         view.begin(broker.name)
         complete = 0
         for frame in local.frames():
-            results = gateway.log.results(gateway.run, frame.number, details=True)
-            view.add(frame, results, witness.truth(frame.number), witness.alone(frame.number))
-            complete += len(results) == len(network.names)
+            view.add(frame, witness.compare(frame))
+            complete += len(frame.results) == len(network.names)
     view.end(str(log))
     if complete < frames:
         raise CopursuitError(f"Only {complete} of {frames} frames came in whole: try on a less busy machine.")
