@@ -49,12 +49,12 @@ def store(log, run, results, utc):
 
 
 def _window(spec, name, noise, rng):
-    """On an offset, as a converter gives them."""
+    """Real samples are on an offset, as a converter gives them. In complex ones it would be a tone."""
     basis, amplitudes = spec.basis, np.array(AMPLITUDES[name])
     if basis.name == "dct":
         turns = np.outer((np.arange(basis.window) + 0.5) / spec.rate, HZ)
     else:
         turns = np.outer(np.arange(basis.window) / spec.rate, HZ) + rng.random(len(HZ))
     samples = np.exp(2j * np.pi * turns) @ amplitudes
-    samples += amplitudes[0] * (10 + noise * rng.standard_normal(basis.window))
+    samples += amplitudes[0] * (10 * (not basis.is_complex) + noise * rng.standard_normal(basis.window))
     return samples if basis.is_complex else samples.real
