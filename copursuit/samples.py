@@ -36,6 +36,8 @@ class Samples:
     names: list[str]
     notes: list[str] = field(default_factory=list)
     """What was assumed or passed over in reading."""
+    times: NDArray[np.float64] | None = field(default=None, repr=False)
+    """When each sample of `data` was taken, if they are uneven: in seconds, or in samples without a rate."""
 
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> NDArray[Any]:
         return np.array(self.data, dtype) if copy else np.asarray(self.data, dtype)
@@ -59,7 +61,9 @@ def read(path: Paths, **options: Any) -> Samples:
                 f"{paths[0]} holds over {MAX_LOADED_NUMBERS:,} numbers: choose fewer columns, "
                 "or give the path to analyze, which reads a window at a time."
             )
-        return Samples(recording.read(0, recording.length), recording.rate, recording.names, recording.notes)
+        data, periods = recording.read(0, recording.length), recording.times(0, recording.length)
+        times = None if periods is None else periods / (recording.rate or 1)
+        return Samples(data, recording.rate, recording.names, recording.notes, times)
 
 
 def paths_of(source: object) -> list[Path] | None:
@@ -103,12 +107,18 @@ def recording_of(held: Samples | ArrayLike, reading: ReadOptions) -> Recording:
         if len(chosen) % 2:
             raise source.error(f"{len(chosen)} channels cannot be paired as I and Q; list pairs in columns")
         chosen = [f"{real}+{imaginary}" for real, imaginary in zip(chosen[::2], chosen[1::2], strict=True)]
+    rate, times = reading_of({"rate": known.rate}).rate if known else None, None
+    if known and known.times is not None:
+        if np.shape(known.times) != array.shape:
+            raise source.error(f"its times have the shape {np.shape(known.times)}; give one for each sample")
+        periods = np.asarray(known.times, float)[:, positions[:: len(positions) // len(chosen)]] * (rate or 1)
+        times = _HeldGrid(source, 0, periods.dtype, length, len(chosen), array=periods)
     channels = Channels(
         path=source.path,
         names=chosen,
         length=length,
         is_complex=reading.iq or grid.kind == "c",
-        rate=reading_of({"rate": known.rate}).rate if known else None,
+        rate=rate,
         start_time=None,
         notes=[transposed_note(grid)] if guessed else [],
         # In what `read` gave, NaN already means a missing sample.
@@ -116,6 +126,7 @@ def recording_of(held: Samples | ArrayLike, reading: ReadOptions) -> Recording:
         grid=grid,
         positions=positions,
         stretches=np.array([[0], [length], [0]]),
+        times=times,
     )
     return Recording([channels], reading.rate, source.cleanup)
 

@@ -1,18 +1,19 @@
 """Which columns of one file are its channels, and where each row stands in time."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
-from gateway.recordings.clock import Clock, is_clock_name, read_clock
+from gateway.recordings.clock import Clock, is_clock_name, read_clock, timed_by
 from gateway.recordings.options import ReadOptions, option
 from gateway.recordings.selection import listing, select
 from gateway.recordings.survey import Kind, Profile, kind_of, survey
 from gateway.recordings.table import Grid, Table, spans
-from node_agent.arrays import Array
+from gateway.recordings.timing import Lags, Trust
+from node_agent.arrays import Array, Reals
 
 MAX_WORD_SHARE = 0.05
 RATE_TOLERANCE = 0.01
@@ -34,15 +35,27 @@ class Channels:
     positions: list[int]
     stretches: Array
     """For each run of rows without a gap: its first row, the row after its last, and its first sample."""
+    times: Grid | None = None
+    """Of each row, in nominal periods, if the rows are uneven: one column for all channels, or one each."""
 
     def read(self, start: int, count: int) -> Array:
         samples = np.full((count, len(self.names)), np.nan, complex if self.is_complex else float)
+        return self._placed(samples, start, self._rows)
+
+    def read_times(self, start: int, count: int) -> Reals:
+        """Samples by channels, like `read`."""
+        times = np.empty((count, len(self.names)))
+        times[:] = np.nan if self.times else np.arange(start, start + count)[:, None]
+        return self._placed(times, start, self.times.read) if self.times else times
+
+    def _placed(self, samples: Array, start: int, read: Callable[[int, int], Array]) -> Array:
+        count = len(samples)
         first, last = np.searchsorted(self.stretches[2], [start, start + count], side="right")
         for row, end, sample in self.stretches[:, max(0, first - 1) : last].T.tolist():
             skipped = max(0, start - sample)
             target = samples[sample + skipped - start :][: max(0, end - row - skipped)]
             for offset, rows in spans(len(target), self.grid.columns):
-                target[offset : offset + rows] = self._rows(row + skipped + offset, rows)
+                target[offset : offset + rows] = read(row + skipped + offset, rows)
         return samples
 
     def _rows(self, start: int, count: int) -> Array:
@@ -64,9 +77,15 @@ def choose_channels(table: Table, reading: ReadOptions) -> Channels:
         positions = _sensors(table, kinds, keep_flat=reading.iq)
     else:
         positions = select(reading.columns, names, source)
-    clock = _clock(table, kinds, names)
+    clock = _clock(table, kinds, names, profiles, exact=False)
+    lags = Lags(table.grid, clock, _stretches(table, clock, []))
+    trust = lags.trust(positions)
+    if trust is Trust.EACH and not clock.is_even:
+        clock = _clock(table, kinds, names, profiles, exact=True)
+        lags = Lags(table.grid, clock, _stretches(table, clock, []))
     notes = table.notes + _kind_notes(table, kinds, positions, asked=reading.columns is not None)
-    notes += clock.notes + _cell_notes(table, profiles, positions, names)
+    notes += clock.notes + [clock.doubt] * (trust is Trust.NONE and bool(clock.doubt))
+    notes += _cell_notes(table, profiles, positions, names)
     is_complex = any(profiles[position].is_complex for position in positions)
     chosen = [names[position] for position in positions]
     if reading.iq and not is_complex:
@@ -78,11 +97,16 @@ def choose_channels(table: Table, reading: ReadOptions) -> Channels:
     elif len(chosen) > 1 and re.fullmatch(r"i(\d*) q\1|re(al)? im(ag)?", " ".join(chosen[:2]).lower()):
         notes.append(f"{chosen[0]} and {chosen[1]} are read as two real channels; {option('iq')} pairs them")
     rate = _rate(table.rate, clock.rate, notes)
-    rows, missing = np.array([(0, 0), *_gaps(table, clock, notes)]).T
+    stretches = _stretches(table, clock, notes)
+    times = lags.times(trust, clock.step * clock.unit * rate if clock.unit and rate else 1.0)
+    if times or clock.gaps:
+        notes.append(
+            f"the sampling is uneven; --algorithm gridless takes each sample at its time in {clock.label}"
+        )
     return Channels(
         path=source.path,
         names=chosen,
-        length=table.grid.rows + int(missing.sum()),
+        length=int(table.grid.rows + stretches[2, -1] - stretches[0, -1]),
         is_complex=is_complex or reading.iq,
         rate=rate,
         start_time=clock.start_time,
@@ -90,8 +114,14 @@ def choose_channels(table: Table, reading: ReadOptions) -> Channels:
         first_nonfinite=_first_nonfinite(table, positions, names),
         grid=table.grid,
         positions=positions,
-        stretches=np.array([rows, [*rows[1:], table.grid.rows], rows + missing.cumsum()]),
+        stretches=stretches,
+        times=times,
     )
+
+
+def _stretches(table: Table, clock: Clock, notes: list[str]) -> Array:
+    rows, missing = np.array([(0, 0), *_gaps(table, clock, notes)]).T
+    return np.array([rows, [*rows[1:], table.grid.rows], rows + missing.cumsum()])
 
 
 def _sensors(table: Table, kinds: Sequence[Kind], *, keep_flat: bool) -> list[int]:
@@ -105,8 +135,13 @@ def _sensors(table: Table, kinds: Sequence[Kind], *, keep_flat: bool) -> list[in
     )
 
 
-def _clock(table: Table, kinds: Sequence[Kind], names: Sequence[str]) -> Clock:
-    """The first time column that gives a rate, named ones first; failing that, any that shows the gaps."""
+def _clock(
+    table: Table, kinds: Sequence[Kind], names: Sequence[str], profiles: Sequence[Profile], *, exact: bool
+) -> Clock:
+    """The first time column that gives a rate, named ones first; failing that, any that shows the gaps.
+
+    A counter shows lost rows better than an uneven time column does, which then gives only the rate.
+    """
     candidates = sorted(
         (
             kind is Kind.INDEX,
@@ -122,10 +157,23 @@ def _clock(table: Table, kinds: Sequence[Kind], names: Sequence[str]) -> Clock:
         if is_unnamed and not is_index and Kind.SENSOR in kinds[:position]:
             continue  # After the sensors, a ramp with no telling name is more likely an angle or a drift.
         label = f"the {kinds[position]} column {names[position]}"
-        clocks.append(read_clock(table.grid, position, table.columns[position], label, is_time=not is_index))
-        if clocks[-1].rate:
+        column, wrap = table.columns[position], profiles[position].wrap
+        clocks.append(
+            read_clock(table.grid, position, column, label, is_time=not is_index, wrap=wrap, exact=exact)
+        )
+        if clocks[-1].rate and (clocks[-1].is_even or exact):
             return clocks[-1]
-    return clocks[0] if clocks else Clock()
+    timed = next((clock for clock in clocks if clock.rate), None)
+    if timed is None:
+        return clocks[0] if clocks else Clock()
+    for index in (position for is_index, *_, position in candidates[:3] if is_index):
+        column, label = table.columns[index], f"the index column {names[index]}"
+        counter = read_clock(
+            table.grid, index, column, label, is_time=False, wrap=profiles[index].wrap, exact=True
+        )
+        if counter.counts and dict(counter.gaps).keys() > dict(timed.gaps).keys():
+            return timed_by(counter, timed, table.grid.rows)
+    return timed
 
 
 def _rate(stated: float | None, measured: float | None, notes: list[str]) -> float | None:

@@ -2,18 +2,25 @@
 
 import math
 import re
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
 from gateway.recordings.table import MAX_GAPS, Column, Grid
-from node_agent.arrays import Reals
+from node_agent.arrays import Array, Reals
 
 MAX_STRETCH = 10
 """Gaps add at most this many times a file's rows: a clock set by years is not years of missing samples."""
 
 _STEPS_JUDGED = 50_000
+_LEAST_FILLED = 0.65
+"""Frequent stalls become gaps only if this share of the samples is left. Otherwise the rows close up."""
+_MOST_SPAN = 1.4
+"""Rows that close up get a rate at which a window of them lasts at most this many windows."""
+_SLOWER_RUN = 16
+"""This many long steps in a row are a lower rate, and no gaps."""
 _SHORTEST_STEP, _LATEST_TIME = 1e-18, 1e30
 _CLOCK_WORDS = {
     "t",
@@ -52,6 +59,20 @@ class Clock:
     is_even: bool = False
     """Whether it would show a single missing row."""
     notes: list[str] = field(default_factory=list)
+    label: str = ""
+    ticks: Callable[[], Iterator[tuple[Array, Reals]]] = lambda: iter(())
+    step: float = 0.0
+    """From one sample to the next, in the column's units. 0 if it does not rise."""
+    limit: float = math.inf
+    """The longest step that is no gap."""
+    unit: float | None = None
+    """The seconds in one of the column's units, if it gives a rate."""
+    counts: bool = False
+    """It counts the samples."""
+    is_cut: bool = False
+    """Its gaps were shortened."""
+    doubt: str = ""
+    """A note, for the case that its rows are read as even."""
 
 
 def is_clock_name(column: Column) -> bool:
@@ -59,31 +80,51 @@ def is_clock_name(column: Column) -> bool:
     return bool(_CLOCK_WORDS.intersection(words)) or any(word in _UNITS for word in _units_of(column))
 
 
-def read_clock(grid: Grid, position: int, column: Column, label: str, *, is_time: bool) -> Clock:
-    """Follow a column that rises with the samples."""
-    limit, is_even = _longest_step(grid, position)
-    walk = _Walk(limit)
-    for rows, times in _ticks(grid, position):
-        walk.add(rows, times)
-        if len(walk.jumps) > MAX_GAPS:
-            raise grid.source.error(f"{label} has over {MAX_GAPS} gaps; resample it, or remove that column")
+def read_clock(
+    grid: Grid, position: int, column: Column, label: str, *, is_time: bool, wrap: float, exact: bool
+) -> Clock:
+    """Follow a column that rises with the samples, and starts again after `wrap` unless that is 0.
+
+    If its readings are known to be `exact`, a long step is a stall however often it comes.
+    """
+    ticks = partial(_ticks, grid, position, wrap)
+    steps, repeat = _first_steps(ticks())
+    limit, is_even = _longest_step(steps, repeat)
+    walk, usual = _walk(ticks(), limit), math.inf
+    if len(walk.jumps) > MAX_GAPS:
+        raise grid.source.error(f"{label} has over {MAX_GAPS} gaps; resample it, or remove that column")
+    if len(steps) and (exact or not is_time):
+        usual = float(np.quantile(steps, 0.5 if is_time else 0.1, method="lower"))
+    if exact and not is_even and len(steps):
+        close = _walk(ticks(), usual * (3.1 if _is_jittery(steps, usual) else 1.55))
+        is_even = len(close.jumps) <= MAX_GAPS and close.step >= _LEAST_FILLED * walk.step
+        walk = close if is_even else walk
     if walk.span <= _SHORTEST_STEP * walk.rows:
         return Clock(notes=[f"{label} does not rise, so it gives no rate; rows are read in the file's order"])
-    step, clock = walk.span / walk.rows, Clock(is_even=is_even)
+    step = walk.step
+    counts = not is_time and repeat <= 1.1
+    if counts and (exact or is_even):
+        step = usual
+    elif exact and not is_even:
+        step = min(step, max(usual, step / _MOST_SPAN))
+    clock = Clock(is_even=is_even, label=label, ticks=ticks, step=step, limit=walk.limit, counts=counts)
     if walk.first_fall is not None:
         clock.notes.append(
             f"{label} runs backwards at row {walk.first_fall}; rows are read in the file's order"
         )
     _add_gaps(clock, [(row, round(time / step) - rows) for row, rows, time in walk.jumps], grid.rows, label)
-    if not is_time:
-        return clock
+    return _with_rate(clock, walk, column) if is_time else clock
+
+
+def _with_rate(clock: Clock, walk: "_Walk", column: Column) -> Clock:
+    label, step = clock.label, clock.step
     if (repeats := round(walk.rows / walk.ticks)) > 1:
-        clock.notes.append(
+        clock.doubt = (
             f"{label} moves once in {repeats} rows, which are read as evenly spaced samples; "
             "if they are different sensors, give each its own column"
         )
-    elif not is_even:
-        clock.notes.append(f"{label} is uneven; the samples are taken to be evenly spaced")
+    elif not clock.is_even:
+        clock.doubt = f"{label} is uneven; the samples are taken to be evenly spaced"
     unit = _stated_unit(column, walk.first_time, step)
     # A spreadsheet counts days from 1900, which in this century look like seconds since midnight.
     if not unit and (step >= 1 or 36526 < walk.first_time < 73051):
@@ -91,12 +132,20 @@ def read_clock(grid: Grid, position: int, column: Column, label: str, *, is_time
         return clock
     # Each unbroken stretch is timed to within the jitter of its two ends.
     doubt = (walk.longest - walk.shortest) * math.sqrt(len(walk.jumps) + 1) / walk.span
-    clock.rate = _roundest(1 / (step * (unit or 1)), min(max(doubt, 1e-9), 0.01))
+    clock.unit = unit or 1
+    clock.rate = _roundest(1 / (step * clock.unit), min(max(doubt, 1e-9), 0.01))
     if not unit:
         clock.notes.append(f"{label} names no unit; taken as seconds, it gives {clock.rate:.7g} Hz")
     elif walk.first_time * unit > 1e9:
         clock.start_time = walk.first_time * unit
     return clock
+
+
+def timed_by(counter: Clock, timed: Clock, rows: int) -> Clock:
+    """A counter, with the rate at which it rose by a time column."""
+    counted, seen = (rows - 1 + sum(missing for _, missing in each.gaps) for each in (counter, timed))
+    rate = counted / (seen * timed.step * (timed.unit or 1))
+    return replace(counter, rate=_roundest(rate, 1 / counted), start_time=timed.start_time)
 
 
 @dataclass
@@ -113,11 +162,18 @@ class _Walk:
     first_fall: int | None = None
     jumps: list[tuple[int, int, float]] = field(default_factory=list)
 
+    @property
+    def step(self) -> float:
+        return self.span / max(1, self.rows)
+
     def add(self, rows: Reals, times: Reals) -> None:
         if math.isnan(self.first_time):
             self.first_time = float(times[0])
         strides, steps = np.diff(rows), np.diff(times)
         jumped, fell = steps > self.limit * strides, steps < -self.limit
+        if jumped.sum() >= _SLOWER_RUN:
+            run = np.ones(_SLOWER_RUN)
+            jumped &= np.convolve(np.convolve(jumped, run, "valid") == _SLOWER_RUN, run) == 0
         if self.first_fall is None and fell.any():
             self.first_fall = int(rows[1:][fell][0])
         self.jumps += zip(
@@ -131,16 +187,31 @@ class _Walk:
             self.shortest, self.longest = min(self.shortest, each.min()), max(self.longest, each.max())
 
 
-def _ticks(grid: Grid, position: int) -> Iterator[tuple[Reals, Reals]]:
+def _walk(ticks: Iterator[tuple[Array, Reals]], limit: float) -> _Walk:
+    """It ends early once there are too many jumps."""
+    walk = _Walk(limit)
+    for rows, times in ticks:
+        walk.add(rows, times)
+        if len(walk.jumps) > MAX_GAPS:
+            break
+    return walk
+
+
+def _ticks(grid: Grid, position: int, wrap: float) -> Iterator[tuple[Array, Reals]]:
     """The rows at which the clock moves, and its readings there. Each block repeats the last before it.
 
     A coarse clock stands still for many rows, and tells the time exactly only as it moves.
     """
     rows, times, is_first = np.empty(0, np.int64), np.empty(0), True
+    last, turns = math.nan, 0
     for start, block in grid.blocks():
         values = block[:, position].real
         present = np.flatnonzero(abs(values) < _LATEST_TIME)
-        rows, times = np.append(rows[-1:], start + present), np.append(times[-1:], values[present])
+        readings = values[present]
+        if wrap and len(readings):
+            turned = turns + np.cumsum(np.diff(readings, prepend=last) < -wrap / 4)
+            last, turns, readings = readings[-1], turned[-1], readings + wrap * turned
+        rows, times = np.append(rows[-1:], start + present), np.append(times[-1:], readings)
         moved = np.diff(times, prepend=np.nan) != 0
         rows, times = rows[moved], times[moved]
         if is_first and len(rows) > 1:
@@ -151,22 +222,31 @@ def _ticks(grid: Grid, position: int) -> Iterator[tuple[Reals, Reals]]:
             yield rows, times
 
 
-def _longest_step(grid: Grid, position: int) -> tuple[float, bool]:
-    """The longest step a row that is no gap, and whether the clock is even enough to show one lost row."""
+def _first_steps(blocks: Iterator[tuple[Array, Reals]]) -> tuple[Reals, float]:
+    """The rises a row with which a clock begins, and the rows that it takes to move."""
     parts, ticks, span = [np.empty(0)], 0, 0
-    for rows, times in _ticks(grid, position):
+    for rows, times in blocks:
         parts.append(np.diff(times) / np.diff(rows))
         ticks, span = ticks + len(rows) - 1, span + rows[-1] - rows[0]
         if ticks >= _STEPS_JUDGED:
             break
     steps = np.concatenate(parts)
-    steps = steps[steps > 0]
+    return steps[steps > 0], span / max(1, ticks)
+
+
+def _is_jittery(steps: Reals, usual: float) -> bool:
+    """A late stamp is followed by a short step, and a lost row is not."""
+    return bool(np.count_nonzero(steps < 0.55 * usual) > np.count_nonzero(steps > 1.55 * usual) / 2)
+
+
+def _longest_step(steps: Reals, repeat: float) -> tuple[float, bool]:
+    """The longest step a row that is no gap, and whether the clock is even enough to show one lost row."""
     if not len(steps):
         return math.inf, True
     usual = float(np.median(steps))
-    long, short = np.count_nonzero(steps > 1.55 * usual), np.count_nonzero(steps < 0.55 * usual)
-    # A late stamp is followed by a short step, and a rounded one recurs; a lost row does neither.
-    if long <= max(3, len(steps) / 20) and short <= long / 2 and span <= 1.1 * ticks:
+    # Long steps that recur may be those of a rounded clock.
+    is_rare = np.count_nonzero(steps > 1.55 * usual) <= max(3, len(steps) / 20)
+    if is_rare and not _is_jittery(steps, usual) and repeat <= 1.1:
         return 1.55 * usual, True
     return 2.5 * float(np.quantile(steps, 0.99 if len(steps) >= 500 else 0.9)), False
 
@@ -178,6 +258,7 @@ def _add_gaps(clock: Clock, gaps: list[tuple[int, int]], rows: int, label: str) 
     total = sum(missing for _, missing in gaps)
     outcome = f"the missing samples ({total}) are marked, and the others keep their time"
     if total > MAX_STRETCH * rows:
+        clock.is_cut = True
         most = max(1, rows // len(gaps))
         gaps = [(row, min(missing, most)) for row, missing in gaps]
         outcome = f"the longest are cut to {most} missing samples"

@@ -1,10 +1,10 @@
 """The channels of one file or of several, on one time base."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -12,8 +12,9 @@ from gateway.recordings.channels import RATE_TOLERANCE, Channels, choose_channel
 from gateway.recordings.formats import read_table
 from gateway.recordings.options import ReadOptions, option
 from gateway.recordings.table import spans
-from node_agent.arrays import Array
+from node_agent.arrays import Array, Reals
 from node_agent.errors import InputError
+from node_agent.sensors.replay import times_file
 
 
 class Recording:
@@ -26,6 +27,11 @@ class Recording:
         self.length = min(file.length for file in files)
         self.is_complex = any(file.is_complex for file in files)
         self.rate = rate or _common_rate(files)
+        # Files whose own rates differ a little share the nominal one, and their times say the rest.
+        self._paces = [
+            self.rate / file.rate if self.rate and file.rate and not rate else 1.0 for file in files
+        ]
+        self.is_uneven = any(file.times for file in files) or set(self._paces) != {1.0}
         self.first_nonfinite = next((file.first_nonfinite for file in files if file.first_nonfinite), None)
         self.notes = [f"{file.path}: {note}." for file in files for note in file.notes]
         self.notes += _disagreements(files, self.rate)
@@ -45,15 +51,34 @@ class Recording:
         samples[max(0, self.length - start) :] = np.nan
         return samples
 
+    def times(self, start: int, count: int) -> Reals | None:
+        """When each sample of `read` was taken, in periods of `rate`. None if all are evenly spaced."""
+        if not self.is_uneven:
+            return None
+        paced = zip(self._files, self._paces, strict=True)
+        return np.hstack([file.read_times(start, count) * pace for file, pace in paced])
+
     def save_channel(self, index: int, path: Path) -> None:
-        """Write one channel as a one-dimensional .npy."""
-        file, place = [(file, place) for file in self._files for place in range(len(file.names))][index]
-        dtype = np.dtype(complex if self.is_complex else float)
+        """Write one channel as a one-dimensional .npy, and beside it its times if they are uneven."""
+        paced = zip(self._files, self._paces, strict=True)
+        file, pace, place = [(file, pace, at) for file, pace in paced for at in range(len(file.names))][index]
+        width, dtype = len(file.names), np.dtype(complex if self.is_complex else float)
+        self._save(path, dtype, width, lambda *span: file.read(*span)[:, place])
+        times_file(path).unlink(missing_ok=True)
+        if self.is_uneven:
+            self._save(
+                times_file(path),
+                np.dtype(float),
+                width,
+                lambda *span: file.read_times(*span)[:, place] * pace,
+            )
+
+    def _save(self, path: Path, dtype: np.dtype[Any], width: int, read: Callable[[int, int], Array]) -> None:
         with path.open("wb") as target:
             header = {"descr": dtype.str, "fortran_order": False, "shape": (self.length,)}
             np.lib.format.write_array_header_1_0(target, header)
-            for start, count in spans(self.length, len(file.names)):
-                target.write(file.read(start, count)[:, place].astype(dtype).tobytes())
+            for start, count in spans(self.length, width):
+                target.write(read(start, count).astype(dtype).tobytes())
 
 
 def open_recording(

@@ -1,5 +1,6 @@
 """One pass over a table, to tell the sensors from what was logged beside them."""
 
+import math
 import re
 from dataclasses import dataclass
 from enum import StrEnum
@@ -11,12 +12,14 @@ from gateway.recordings.table import Column, Table
 from node_agent.arrays import Array
 
 _INDEX_NAME = re.compile(
-    r"(sample|row|record|scan|packet)?[ _]?(index|idx|number|num|no\.?|nr\.?|id|#|seq|sequence|counter)?"
+    r"(sample|row|record|scan|packet|frame)?[ _]?"
+    r"(index|idx|number|num|no\.?|nr\.?|id|#|seq|sequence|counter|count|cnt|ctr)?"
     r"|[nik]|unnamed: 0",
     re.IGNORECASE,
 )
 _MIN_FILLED = 0.02
 _MIN_RAMP = 8
+_LEAST_WRAP = 256
 _MAX_FLAG_SPAN = 8
 
 
@@ -56,11 +59,22 @@ class Profile:
         self.rises += int(np.count_nonzero(steps > 0))
         self.falls += int(np.count_nonzero(steps < 0))
         self.unit_steps += int(np.count_nonzero(steps == 1))
-        if len(steps) and self.falls * 100 <= self.count:
+        if len(steps) and self.falls * 5 <= self.count:
             usual = np.median(steps)
             self.even_steps += int(np.count_nonzero(abs(steps - usual) <= usual / 2))
         self.is_whole = self.is_whole and bool((values == np.rint(values)).all())
         self.last = values[-1]
+
+    @property
+    def wrap(self) -> float:
+        """After how much a counter or a clock starts again, if it ends near a power of 2 or 10. Else 0."""
+        if not (self.is_whole and self.falls and 1 < self.high < 2**64):
+            return 0.0
+        size = self.high - min(self.low, 0)
+        step = (self.high - self.low) * self.falls / max(1, self.rises)
+        wraps = (float(base ** math.ceil(math.log(size + 0.5, base))) for base in (2, 10))
+        near = [wrap for wrap in wraps if wrap - size <= max(2 * step, wrap / 100)]
+        return min(near, default=0.0)
 
 
 def survey(table: Table) -> list[Profile]:
@@ -109,6 +123,14 @@ def _ramp(column: Column, profile: Profile) -> Kind | None:
         return None
     # Without a telling name, a ramp that falls again and again is a sawtooth.
     if profile.is_whole and profile.unit_steps >= 0.9 * steps and (is_named_index or profile.falls <= 1):
+        return Kind.INDEX
+    if not column.header and profile.wrap >= _LEAST_WRAP and profile.unit_steps >= 0.7 * steps:
+        return Kind.INDEX
+    if (
+        is_named_index
+        and profile.is_whole
+        and min(profile.rises - 0.3 * steps, profile.even_steps) >= steps / 2
+    ):
         return Kind.INDEX
     if profile.falls <= 1 and min(profile.rises, profile.even_steps) >= 0.7 * steps:
         return Kind.INDEX if is_named_index else Kind.TIME

@@ -16,6 +16,7 @@ from gateway.recordings import Recording
 from gateway.workflows.method import Method, check_method, network_table
 from node_agent.errors import CopursuitError
 from node_agent.sensors.base import reading_of
+from node_agent.sensors.replay import window_times
 
 
 class Analysis:
@@ -37,10 +38,13 @@ class Analysis:
         sensings = {node: self._network.sensing(node) for node in self._channels}
         simulation = Simulation(self.spec, sensings)
         for number in range(self.count):
-            samples = self.recording.read(number * self.method.window, self.method.window)
+            span = number * self.method.window, self.method.window
+            samples, times = self.recording.read(*span), self.recording.times(*span)
             readings = {
-                node: reading_of(samples[:, position].copy(), sensing)
-                for position, (node, sensing) in enumerate(sensings.items())
+                node: reading_of(
+                    samples[:, at].copy(), sensing, (), *window_times(None if times is None else times[:, at])
+                )
+                for at, (node, sensing) in enumerate(sensings.items())
             }
             yield self._renamed(simulation.frame(number, readings))
 

@@ -10,6 +10,7 @@ from gateway.findings.frame import Frame
 from gateway.lab.overlap import Match, compare
 from gateway.network.run import RunSpec
 from gateway.recordings import Recording
+from gateway.recordings.sharpness import evened
 from gateway.store.timeline import step_for
 from gateway.views.page.documents import Document
 from node_agent.arrays import Reals
@@ -61,6 +62,8 @@ class Truth:
     def _compare(self, number: int, supports: Iterable[Sequence[int]]) -> Match:
         window = self._spec.basis.window
         samples = self._recording.read(number * window, window)
+        if (times := self._recording.times(number * window, window)) is not None:
+            samples = evened(samples, times)
         # A missing sample becomes its channel's mean, which adds to no line.
         known = np.isfinite(samples)
         means = (np.where(known, samples, 0) / np.maximum(1, known.sum(axis=0))).sum(axis=0)
