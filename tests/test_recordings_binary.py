@@ -145,7 +145,6 @@ def test_a_wav_that_was_never_closed(written):
     [
         ("cf32", SAMPLES[:, :2].astype("<f4")),
         ("cs16", (SAMPLES[:, :2] * 32768).astype("<i2")),
-        ("cu8", (SAMPLES[:, :2] * 128 + 128).astype("u1")),
     ],
 )
 def test_raw_iq_by_extension_or_by_option(written, raw, halves):
@@ -153,6 +152,11 @@ def test_raw_iq_by_extension_or_by_option(written, raw, halves):
     assert_allclose(read(written(halves.tofile), raw=raw)[1], COMPLEX)
     with pytest.raises(InputError, match="--raw"):
         read(written(halves.tofile))
+
+
+def test_unsigned_iq_has_its_zero_between_two_counts(written):
+    path = written(np.array([127, 128, 0, 255], "u1").tofile, name="capture.cu8")
+    assert_array_equal(read(path)[1].ravel() * 128, [-0.5 + 0.5j, -127.5 + 127.5j])
 
 
 def test_load_matrices(written):

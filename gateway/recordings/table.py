@@ -74,7 +74,10 @@ class Grid:
         with np.errstate(invalid="ignore", over="ignore"):
             numbers: Array = stored.astype(complex if stored.dtype.kind == "c" else float)
         if self.full_scale and stored.dtype.kind in "iu":
-            numbers = numbers / 2.0 ** (8 * stored.dtype.itemsize - 1) - (stored.dtype.kind == "u")
+            half = 2.0 ** (8 * stored.dtype.itemsize - 1)
+            # A radio's zero lies between two counts. Half a count off would be a carrier at 0 Hz.
+            zero = half - 0.5 * self.interleaved if stored.dtype.kind == "u" else 0.0
+            numbers = (numbers - zero) / half
         return numbers.view(complex) if self.interleaved else numbers
 
 
