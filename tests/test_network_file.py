@@ -144,6 +144,20 @@ def test_what_init_writes_passes_check_and_is_never_overwritten(cli, tmp_path):
     assert path.read_text() == written
 
 
+@pytest.mark.parametrize(
+    ("flags", "algorithm", "track"),
+    [
+        ((), "gridless", True),
+        (("--algorithm", "dcsp"), "dcsp", True),
+        (("--algorithm", "gdcsp"), "gdcsp", False),
+    ],
+)
+def test_init_tracks_with_any_algorithm_that_can(cli, tmp_path, flags, algorithm, track):
+    assert cli("init", tmp_path, "--security", "open", *flags).code == 0
+    made = load_network(tmp_path / "network.toml")
+    assert (made.file.pursuit.algorithm, made.tuning.track, made.notes) == (algorithm, track, [])
+
+
 @pytest.mark.parametrize("suffix", [".npy", ".npz", ".mat"])
 def test_the_users_own_matrices_reach_their_nodes(network, tmp_path, suffix):
     matrices = np.random.default_rng(0).standard_normal((4, 48, 256))

@@ -7,6 +7,7 @@ import click
 
 from gateway.cli.shared import network_argument, note
 from node_agent.errors import InputError
+from node_agent.pursuit.registry import NAMES
 
 
 @click.command()
@@ -22,7 +23,16 @@ from node_agent.errors import InputError
     show_default=True,
     help="private: its own CA, logins and ACL. external: those of an existing broker. open: none.",
 )
-def command(path: Path, name: str, nodes: int, host: str, port: int | None, security: str) -> None:
+@click.option(
+    "--algorithm",
+    type=click.Choice(NAMES),
+    default="gridless",
+    show_default=True,
+    help="It tracks if it can.",
+)
+def command(
+    path: Path, name: str, nodes: int, host: str, port: int | None, security: str, algorithm: str
+) -> None:
     """Write a commented network.toml that works as it is, with simulated sensors, and its credentials."""
     import tomllib
 
@@ -35,7 +45,7 @@ def command(path: Path, name: str, nodes: int, host: str, port: int | None, secu
     if path.exists():
         raise InputError(f"{path} exists already: edit it, or name another file.")
     names = [f"node{number}" for number in range(1, nodes + 1)]
-    text = starter(name, names, host, port or (1883 if security == "open" else 8883), security)
+    text = starter(name, names, host, port or (1883 if security == "open" else 8883), security, algorithm)
     network = Network(tomllib.loads(text), path)
     folder = network.access.folder
     if security != "open" and folder.exists():
