@@ -2,7 +2,7 @@
 
 import json
 import weakref
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
 from contextlib import ExitStack, closing
 from dataclasses import replace
 from os import PathLike
@@ -15,12 +15,17 @@ from copursuit.keywords import names_of, options_of, reading_of, refuse_unknown
 from copursuit.records import Record, record_from
 from copursuit.samples import Paths, Samples, paths_of, recording_of
 from gateway.findings.frame import Frame, frame_json
+from gateway.findings.leakage import leaking_hz
 from gateway.network.band import band_of
 from gateway.recordings import ReadOptions, open_recording
+from gateway.views.terminal import hz_text
 from gateway.workflows.analysis import Analysis
 from gateway.workflows.method import Method
 from node_agent.errors import InputError
 from node_agent.pursuit.tuning import OPTIONS, tuning_of, whole
+
+_LOOK_EVERY = 8
+"""Leakage is looked for in this many frames at the start, and then in one of as many."""
 
 
 class Frames(Iterator[Record]):
@@ -29,9 +34,11 @@ class Frames(Iterator[Record]):
     Its files and processes end with the last frame, with `close` or a `with` block, or when it is dropped.
     """
 
-    def __init__(self, analysis: Analysis, found: Iterator[Frame], cleanup: ExitStack) -> None:
+    def __init__(
+        self, analysis: Analysis, found: Iterator[Frame], notes: list[str], cleanup: ExitStack
+    ) -> None:
         recording = analysis.recording
-        self.names, self.rate, self.notes = recording.names, recording.rate, recording.notes
+        self.names, self.rate, self.notes = recording.names, recording.rate, notes
         self.count = analysis.count
         self.spec, self.found = analysis.spec, found
         """The run and its frames as the gateway's own views take them."""
@@ -76,7 +83,7 @@ def analyze(
         log: With mqtt, where to keep the log.
         allow_gaps: Take NaN and infinity for missing samples.
         report: An HTML file to write after the last frame.
-        on_note: Is called with each of the `notes`, before the method is checked against the recording.
+        on_note: Is called with each of the `notes`: the recording's at once, and any other with its frame.
         options: The command's other flags, with its defaults: `k`, `m`, `window`, `algorithm`, `band`, ...
 
     Raises:
@@ -100,18 +107,43 @@ def analyze(
                 f"There is NaN or infinity at {recording.first_nonfinite}: "
                 "correct it, or pass --allow-gaps to take it for a missing sample."
             )
-        if on_note:
-            for note in recording.notes:
-                on_note(note)
+        notes: list[str] = []
+
+        def note(text: str) -> None:
+            notes.append(text)
+            if on_note:
+                on_note(text)
+
+        for text in recording.notes:
+            note(text)
         analysis = Analysis(recording, method, frames)
         found = analysis.in_memory() if transport == "memory" else analysis.over_mqtt(address, log_path)
         stack.enter_context(closing(found))
+        found = stack.enter_context(closing(_noting_leakage(found, analysis, note)))
         if target:
             from gateway.views.report.analysis import reporting
 
             label = ", ".join(path.name for path in paths) if paths else "An array"
             found = stack.enter_context(closing(reporting(found, analysis, label, target)))
-        return Frames(analysis, found, stack.pop_all())
+        return Frames(analysis, found, notes, stack.pop_all())
+
+
+def _noting_leakage(
+    found: Iterator[Frame], analysis: Analysis, note: Callable[[str], None]
+) -> Generator[Frame, None, None]:
+    spec, window = analysis.spec, analysis.spec.basis.window
+    looking = not spec.setting.off_grid and spec.basis.name != "identity"
+    for frame in found:
+        if looking and (frame.number < _LOOK_EVERY or frame.number % _LOOK_EVERY == 0):
+            samples = analysis.recording.read(frame.number * window, window)
+            if (hz := leaking_hz(samples, frame.verdict.support, spec)) is not None:
+                looking = False
+                basis = "" if spec.basis.name == "fourier" else " --basis fourier"
+                note(
+                    f"The tone near {hz_text(hz, spec)} Hz lies between bins, and its leakage is costing "
+                    f"atoms: use --algorithm gridless{basis}, which finds tones where they are."
+                )
+        yield frame
 
 
 def _method_of(options: dict[str, Any]) -> Method:
