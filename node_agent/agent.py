@@ -11,6 +11,7 @@ from node_agent.errors import CopursuitError, MalformedError, VersionError
 from node_agent.host import Supervisor, boot_id
 from node_agent.mqtt.link import Delivery, Link
 from node_agent.protocol.control import Ack, Chunk, Config, Status, decode, encode
+from node_agent.protocol.features import SPOKEN
 from node_agent.protocol.results import Result, encode_result
 from node_agent.protocol.schema import MAX_TEXT
 from node_agent.protocol.topics import Channel, Topics
@@ -221,6 +222,7 @@ class Agent:
             sensor_rate=health.rate,
             counters={**self._counters, **health.counters},
             problems=self._problems(),
+            speaks=SPOKEN,
         )
         if assignment is None:
             return status

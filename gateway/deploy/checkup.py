@@ -13,6 +13,7 @@ from node_agent.doctor.node import judge_status
 from node_agent.doctor.visit import Visit
 from node_agent.errors import CopursuitError, MalformedError
 from node_agent.protocol.control import HEARTBEAT_S, Presence, Status, decode, encode
+from node_agent.protocol.features import needs_of, too_old
 from node_agent.protocol.topics import Channel, Topics
 
 _LOG_BYTES = 1 << 30
@@ -32,8 +33,9 @@ def examine_gateway(network: Network) -> Iterator[Finding]:
         if visit.works:
             yield _check_gateway(visit, topics.gateway)
             latest = {delivery.topic: delivery.payload for delivery in visit.heard}
+            needs = needs_of(network.file.pursuit.algorithm, network.tuning, band=network.band is not None)
             for name in network.names:
-                yield from _check_node(name, latest.get(topics.of(Channel.STATUS, name)))
+                yield from _check_node(name, latest.get(topics.of(Channel.STATUS, name)), needs)
     yield check_clock(network.path, dates_results=True)
     yield from check_wifi()
     yield check_disk(network.log_path.parent, _LOG_BYTES)
@@ -62,7 +64,7 @@ def _check_gateway(visit: Visit, topic: str) -> Finding:
     return Finding(GATEWAY, "warn", text)
 
 
-def _check_node(name: str, payload: bytes | None) -> Iterator[Finding]:
+def _check_node(name: str, payload: bytes | None, needs: tuple[str, ...]) -> Iterator[Finding]:
     try:
         status = decode(Status, payload) if payload else None
     except MalformedError as error:
@@ -71,5 +73,7 @@ def _check_node(name: str, payload: bytes | None) -> Iterator[Finding]:
     if status is None or status.state == "offline":
         text = "It is not on the broker: check its power, and run `sudo copursuit-node doctor` on it."
         yield Finding(name, "FAIL", text)
+    elif problem := too_old(needs, status.speaks):
+        yield Finding(name, "FAIL", problem)
     else:
         yield from judge_status(name, status)

@@ -12,6 +12,7 @@ import numpy as np
 from gateway.network.band import check_room, in_bins
 from node_agent.arrays import Atoms, Reals
 from node_agent.protocol.control import Config
+from node_agent.protocol.features import needs_of
 from node_agent.pursuit.dictionary import Dictionary
 from node_agent.pursuit.registry import algorithm_named
 from node_agent.pursuit.steps import Scope
@@ -88,6 +89,10 @@ class RunSpec:
             check_room(bins, self.basis, self.tuning.k, off_grid=off_grid, remove_offset=self.remove_offset)
 
     @property
+    def needs(self) -> tuple[str, ...]:
+        return needs_of(self.algorithm, self.tuning, band=self.band is not None)
+
+    @property
     def band_bins(self) -> Band | None:
         return self.band and in_bins(self.band, self.basis, self.rate, "The band")
 
@@ -132,6 +137,7 @@ class RunSpec:
             frames=self.frames,
             log_rounds=self.log_rounds,
             log_measurements=self.log_measurements,
+            needs=self.needs,
         )
 
     def to_json(self) -> str:

@@ -72,7 +72,8 @@ class Committer:
                 self.dating.save(to_utc)
                 for node, batch in batches.items():
                     self._collector.store(node, batch, now, to_utc)
-                frames = self._collector.settle(now, self._roster.left, everything=ended)
+                gone = self._roster.left | self._roster.left_out
+                frames = self._collector.settle(now, gone, everything=ended)
                 while ended and self._collector.busy:
                     frames += self._collector.settle(now, everything=True)
                 if ended:

@@ -10,9 +10,13 @@ from gateway.service.roster import Roster
 from gateway.store.reader import Run
 from gateway.store.writer import LogWriter
 from node_agent.protocol.control import CHUNK_BYTES, Chunk, Status, encode
+from node_agent.protocol.features import too_old
 from node_agent.protocol.topics import Channel
 from node_agent.protocol.votes import MAX_FRAME
+from node_agent.pursuit.tuning import Tuning
 from node_agent.running.clock import FrameClock
+
+_NO_RUN = "0" * 16
 
 
 class Provisioner:
@@ -31,13 +35,14 @@ class Provisioner:
         self._stop = stop
         self._clock = FrameClock(run.spec.period, slack=0)
         self._start_by = math.inf
+        self._needs = run.spec.needs
 
     @property
     def waiting_for(self) -> list[str]:
         """The nodes that hold up the start of the run."""
         if self._clock.epoch is not None or self._stop:
             return []
-        return [name for name in self._roster.names if self._state(name) not in ("ready", "finished")]
+        return [name for name in self._members if self._state(name) not in ("ready", "finished")]
 
     def greet(self, now: float) -> None:
         """Tell every node its configuration. Each answers with its status and its spool."""
@@ -46,6 +51,14 @@ class Provisioner:
 
     def answer(self, name: str, status: Status, now: float, *, new: bool) -> None:
         """`new` is for the first status of a node that has started, or has been away."""
+        if problem := too_old(self._needs, status.speaks):
+            if name not in self._roster.left_out:
+                self._roster.left_out.add(name)
+                self._roster.note("problem", name, f"{name}: {problem}")
+            if new or status.state not in ("finished", "failed"):
+                self._dismiss(name, status)
+            return
+        self._roster.left_out.discard(name)
         if status.run != self._run.token or (self._stop and status.state not in ("finished", "failed")):
             self.configure(name, now)
         elif status.state == "fetching":
@@ -87,21 +100,39 @@ class Provisioner:
         """Every node that is still there has finished, and has handed over all its results."""
         roster = self._roster
         present = [
-            name for name in roster.names if not roster.is_gone(name, now) and self._state(name) != "failed"
+            name for name in self._members if not roster.is_gone(name, now) and self._state(name) != "failed"
         ]
+        if any(status.spool_bytes for status in map(roster.live, self._roster.left_out) if status):
+            return False
         return (bool(present) or self._stop) and all(
             self._state(name) == "finished" and not roster.sightings[name].status.spool_bytes
             for name in present
         )
+
+    @property
+    def _members(self) -> list[str]:
+        return [name for name in self._roster.names if name not in self._roster.left_out]
+
+    def _dismiss(self, name: str, status: Status) -> None:
+        """End whatever run a node is in, in words that any release reads. It still hands over its spool."""
+        config = self._run.spec.config(status.run or _NO_RUN, name)
+        config = config._replace(algorithm="dcsp", tuning=Tuning(k=1), needs=(), stop=True)
+        self._send(Channel.CONFIG, name, encode(config))
 
     def _state(self, name: str) -> str | None:
         status = self._roster.live(name)
         return status.state if status and status.run == self._run.token else None
 
     def configure(self, name: str, now: float) -> None:
+        if name in self._roster.left_out:
+            self._dismiss(name, self._roster.sightings[name].status)
+            return
         position = self._clock.position(now)
         if position is not None and not self._clock.period:  # Unpaced frames far outrun the heartbeats.
             position = max(position, self._log.last_frame(self._run, "results") + 1)
         config = self._run.spec.config(self._run.token, name)
-        config = config._replace(position=position and min(position, MAX_FRAME), stop=self._stop)
+        left_out = tuple(other for other in config.network if other in self._roster.left_out)
+        config = config._replace(
+            position=position and min(position, MAX_FRAME), stop=self._stop, left_out=left_out
+        )
         self._send(Channel.CONFIG, name, encode(config))

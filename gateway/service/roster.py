@@ -32,6 +32,8 @@ class Roster:
         self._online: set[str] = set()
         self.left: set[str] = set()
         """The nodes that went offline while we were there to see it."""
+        self.left_out: set[str] = set()
+        """The nodes whose agents, when last heard, lacked something that the run needs."""
 
     def reconnected(self, now: float) -> None:
         """Whoever was lost while we had no broker gets time to come back."""

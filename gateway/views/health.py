@@ -14,6 +14,7 @@ from gateway.store.reader import LogReader
 from gateway.store.timeline import frame_span
 from gateway.text import plural
 from node_agent.protocol.control import Status
+from node_agent.protocol.features import too_old
 
 SILENT_S = 5 * PULSE_S
 """A gateway that has written nothing for this long is taken for dead."""
@@ -28,7 +29,7 @@ Level = Literal["ok", "warning", "down", "unknown"]
 class NodeHealth:
     name: str
     state: str
-    """The node's own word; or "offline"; or "unknown" while the gateway cannot tell."""
+    """The node's own word; or "offline"; or "left-out"; or "unknown" while the gateway cannot tell."""
     level: Level
     last_seen: str | None
     age_s: float | None
@@ -134,7 +135,9 @@ def _node(name: str, present: Present, heard: dict[str, Status], live: bool) -> 
     status, spec = heard[name], present.run.spec.nodes[name]
     counters, fetching = status.counters or {}, status.state == "fetching"
     problems = list(status.problems)
-    if status.run != present.run.token:
+    if left_out := too_old(present.run.spec.needs, status.speaks):
+        problems.insert(0, left_out)
+    elif status.run != present.run.token:
         problems.append("It has not taken up this run yet.")
     # That it misses a node which is offline anyway would be no news.
     if unheard := [other for other in status.absent if other in heard and heard[other].state == "running"]:
@@ -143,8 +146,8 @@ def _node(name: str, present: Present, heard: dict[str, Status], live: bool) -> 
         problems.append("It cannot take part in this run.")
     return NodeHealth(
         name,
-        status.state,
-        "down" if status.state == "failed" else "warning" if problems else "ok",
+        "left-out" if left_out else status.state,
+        "down" if left_out or status.state == "failed" else "warning" if problems else "ok",
         last_seen,
         age,
         version=status.version,

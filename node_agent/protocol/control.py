@@ -6,7 +6,8 @@ from collections.abc import Sequence
 from typing import Literal, NamedTuple, TypeVar
 
 from node_agent.errors import MalformedError, VersionError
-from node_agent.protocol import VERSION
+from node_agent.protocol import VERSION, VERSION_WITH_NEEDS
+from node_agent.protocol.features import SPOKEN
 from node_agent.protocol.packing import pack, unpack
 from node_agent.protocol.schema import as_map, conform
 from node_agent.protocol.topics import is_name
@@ -57,6 +58,10 @@ class Config(NamedTuple):
     position: float | None = None
     """How many frames into the run the network is, at the time of sending. None until the run starts."""
     stop: bool = False
+    needs: tuple[str, ...] = ()
+    """The `features` without which an agent must not take part."""
+    left_out: tuple[str, ...] = ()
+    """The nodes that lack one, at the time of sending. Nobody waits for them until they are heard."""
 
     @property
     def tag(self) -> int:
@@ -85,6 +90,8 @@ class Status(NamedTuple):
     sensor_rate: float | None = None
     counters: dict[str, int] | None = None
     problems: tuple[str, ...] = ()
+    speaks: tuple[str, ...] = ()
+    """The `features` that this agent has."""
 
 
 class Chunk(NamedTuple):
@@ -120,15 +127,15 @@ Control = TypeVar("Control", Config, Status, Chunk, Batch, Ack, Presence)
 def encode(message: Config | Status | Chunk | Batch | Ack | Presence) -> bytes:
     fields = as_map(message)
     tuning = fields.pop("tuning", {})
-    return pack({"v": VERSION, **fields, **tuning})
+    return pack({"v": _version(type(message), fields), **fields, **tuning})
 
 
 def decode(kind: type[Control], payload: bytes) -> Control:
     fields = unpack(payload, MAX_CONTROL_BYTES)
     if type(fields) is not dict or type(fields.get("v")) is not int:
         raise MalformedError(f"not a {kind.__name__}")
-    if fields["v"] != VERSION:
-        raise VersionError(f"protocol version {fields['v']}, not {VERSION}")
+    if fields["v"] != (version := _version(kind, fields)):
+        raise VersionError(f"protocol version {fields['v']}, not {version}")
     message = conform(kind, {**fields, "tuning": fields})
     if isinstance(message, Config):
         _check_config(message)
@@ -141,6 +148,10 @@ def decode(kind: type[Control], payload: bytes) -> Control:
     if isinstance(message, Batch) and len(message.records) > _MAX_RECORDS:
         raise MalformedError("too many results")
     return message
+
+
+def _version(kind: type, fields: dict[str, object]) -> int:
+    return VERSION_WITH_NEEDS if kind is Config and fields.get("needs") else VERSION
 
 
 def digest_of(records: Sequence[bytes]) -> bytes:
@@ -158,11 +169,17 @@ def _check_status(status: Status) -> None:
     check_names(status.absent)
     if status.frame > MAX_FRAME or not 0 <= status.uptime <= _MAX_CLOCK_S:
         raise MalformedError("a frame or an uptime out of range")
-    if len(status.problems) > _MAX_PROBLEMS or len(status.counters or ()) > _MAX_COUNTERS:
-        raise MalformedError("too many problems or counters")
+    if (
+        len(status.problems) > _MAX_PROBLEMS
+        or max(len(status.counters or ()), len(status.speaks)) > _MAX_COUNTERS
+    ):
+        raise MalformedError("too many problems, counters or features")
 
 
 def _check_config(config: Config) -> None:
+    if not set(config.needs) <= set(SPOKEN):
+        raise VersionError("a run that needs a later release")
+    check_names(config.left_out)
     if not (re.fullmatch("[0-9a-f]{16}", config.run) and re.fullmatch("[0-9a-f]{64}", config.dictionary)):
         raise MalformedError("a run or a dictionary that is no hex id")
     check_names(config.neighborhood)

@@ -57,7 +57,8 @@ class Assignment:
         """The gateway's latest word on this run."""
         if self.runner is not None and config.position is not None:
             self.runner.clock.set(config.position, now)
-        self.config = config._replace(position=None)
+            self.runner.peers.give_up(set(config.left_out) & set(config.network))
+        self.config = config._replace(position=None, left_out=())
         if encode(self.config) != self._bookmark.config:
             self._save(now)
 
