@@ -22,7 +22,7 @@ from node_agent.pursuit.ballots import SAME, Tally
 from node_agent.pursuit.chance import FALSE_ALARM, bar
 from node_agent.pursuit.problem import Fit, Problem, Tone, norm
 from node_agent.pursuit.steps import Algorithm, Exchange, Heard, Message, Steps
-from node_agent.pursuit.tone_fit import APART, REACH, Entries, ToneFit, distances
+from node_agent.pursuit.tone_fit import APART, REACH, Entries, ToneFit, distances, offsets
 from node_agent.pursuit.tuning import MAX_ROUNDS
 
 _SPARE = 2
@@ -83,18 +83,20 @@ class _Search:
 
     def adopt(self, heard: Heard, own: Message) -> bool:
         """Step 4. Returns whether the frame is done."""
-        entries, voters = ballots.read([own, *heard.others], self._waves.grid), len(heard.everyone)
-        favor = _FAVOR + max(0, self._round - self._k - _SCARCE_PATIENCE * self._scarce) / 5
-        tally = ballots.count(entries, len(own.indices), self._firm, favor, self._k + 8, wary=self._scarce)
-        low, high = self._waves.limits
-        tally = tally._replace(bins=tally.bins.clip(low, high))
+        tally, voters = self._count(heard, own), len(heard.everyone)
         firm, moves = self._are_firm(tally, voters), distances(tally.bins, self._bins)
-        news = (firm & (distances(tally.bins, self._firm) > SAME))[: self._k].any()
+        patience = _SCARCE_PATIENCE if self._scarce and not self._steady else _PATIENCE
+        # A real spectrum has more than K lines, and the weakest could take turns for ever.
+        overdue = self._round >= self._k + 2 * patience
+        news = not overdue and (firm & (distances(tally.bins, self._firm) > SAME))[: self._k].any()
         self._calm = 0 if news else self._calm + 1
 
-        patience = _SCARCE_PATIENCE if self._scarce and not self._steady else _PATIENCE
-        done = bool(own.settled) and (not self._round or (heard.settled and not news))
-        searched = done or self._calm >= patience or (firm[: self._k].sum() == self._k and not news)
+        if self._round:
+            done = bool(own.settled) and heard.settled and not news
+        else:  # A node that doubted the last frame's tones lets most of its neighbors reassure it.
+            finals = sum(bool(message.settled) for message in heard.everyone)
+            done = bool(own.settled) or (2 * finals > voters and not news)
+        searched = done or overdue or self._calm >= patience or (firm[: self._k].sum() == self._k and not news)
         size = self._k if searched else self._size(tally, firm, moves)
         still = (moves < np.maximum(np.sqrt(tally.variances) / 2, 0.005))[:size][firm[:size]].all()
         self._settled = searched and bool(still or self._calm > 3)
@@ -112,6 +114,14 @@ class _Search:
 
     def _fit(self) -> ToneFit:
         return ToneFit(self._waves, self._y, self._freedom, self._bins, self._doubts)
+
+    def _count(self, heard: Heard, own: Message) -> Tally:
+        entries = ballots.read([own, *heard.others], self._waves.grid)
+        tally = ballots.count(entries, len(own.indices), self._firm, _FAVOR, self._k + 8, wary=self._scarce)
+        bins, moves = tally.bins, offsets(tally.bins, self._bins)
+        if self._round > self._k:  # Tones that are near each other and still move are swinging to and fro.
+            bins = bins - np.where(np.abs(moves) < SAME, moves / 2, 0)
+        return tally._replace(bins=bins.clip(*self._waves.limits))
 
     def _choose(self, candidates: Entries, room: int) -> Entries:
         """Seconding the neighbors completes a tone's sum. A proposal that keeps failing makes way."""
@@ -179,4 +189,4 @@ class _Search:
         return Fit(atoms, fit.coefficients.ravel(), fit.unmoved, norm(fit.unmoved), tones)
 
 
-ALGORITHM = Algorithm(gridless, lambda k: min(50 + 2 * k, MAX_ROUNDS), adaptive=True, off_grid=True)
+ALGORITHM = Algorithm(gridless, lambda k: min(50 + k, MAX_ROUNDS), adaptive=True, off_grid=True)

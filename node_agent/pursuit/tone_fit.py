@@ -65,7 +65,7 @@ class ToneFit:
         weights = np.maximum(known - 1 / self._doubts, known / 1000)
         bins = self._given + np.clip((self._held - self._given) * known / weights, -REACH, REACH)
         # A noise level from few measurements is often too low.
-        trust = self._freedom / (self._freedom + 2)
+        trust = self._freedom / (self._freedom + 4)
         scores = self._freedom / 2 * np.log1p(np.maximum(costs, 0) / self._left)
         return Entries(np.clip(bins, *self._waves.limits), scores, weights * trust)
 
@@ -133,12 +133,16 @@ class ToneFit:
         return logs * (max(self._freedom - 2, 1) / 2)
 
 
-def distances(bins: Reals, others: Reals) -> Reals:
-    """From each to the nearest of the others."""
+def offsets(bins: Reals, others: Reals) -> Reals:
+    """Of each from the nearest of the others."""
     ordered = np.concatenate([[-np.inf], np.sort(others), [np.inf]])
     after = ordered.searchsorted(bins)
-    nearest: Reals = np.minimum(ordered[after] - bins, bins - ordered[after - 1])
-    return nearest
+    above, below = bins - ordered[after - 1], ordered[after] - bins
+    return np.where(above < below, above, -below)
+
+
+def distances(bins: Reals, others: Reals) -> Reals:
+    return np.abs(offsets(bins, others))
 
 
 def _quadratic(first: Reals, across: Reals, second: Reals, vectors: Reals) -> Reals:
