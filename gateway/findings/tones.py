@@ -71,7 +71,7 @@ def joined(
         for loudest in [max([tone.amplitude for tone in result.tones], default=0.0) or 1.0]
         for tone in result.tones
     ]
-    tally = count(Entries(*np.array(rows).reshape(-1, 3).T), 0, np.empty(0), 1.0, size, wary=False)
+    tally = count(Entries(*np.array(rows).reshape(-1, 3).T), size)
     # Each node's estimate is its whole neighborhood's, so each measurement has been counted that many times.
     heard = fmean([len(setting.neighborhoods[name]) - len(each.missing) for name, each in results.items()])
     errors = np.sqrt(tally.variances * np.clip(tally.scores / _ONE_NODE, 1, max(heard, 1)))

@@ -11,7 +11,7 @@ import numpy as np
 
 from node_agent.arrays import Array, Reals
 from node_agent.pursuit.steps import Message
-from node_agent.pursuit.tone_fit import APART, Entries, distances
+from node_agent.pursuit.tone_fit import APART, Entries
 from node_agent.pursuit.waves import Grid
 
 SAME = 0.45
@@ -73,8 +73,10 @@ def read(messages: Sequence[Message], grid: Grid) -> Entries:
     )
 
 
-def count(entries: Entries, own: int, favored: Reals, favor: float, most: int, *, wary: bool) -> Tally:
-    """Up to `most` tones. The first `own` entries are this node's. The `favored` rank `favor` times higher.
+def count(
+    entries: Entries, most: int, *, own: int = 0, favors: Reals | None = None, wary: bool = False
+) -> Tally:
+    """Up to `most` tones. The first `own` entries are this node's. `favors` multiply their ranks.
 
     The entries near one of them that rank highest together make a tone, at their weighted mean. All that are
     near that tone are struck out, and so on. A `wary` count lets no node weigh over twice the next.
@@ -86,12 +88,12 @@ def count(entries: Entries, own: int, favored: Reals, favor: float, most: int, *
     edges = np.column_stack([starts, ends]).ravel()
     sums, peaks = (join.reduceat(np.append(worth, 0), edges)[::2] for join in (np.add, np.maximum))
     ranks = sums - _LUCK * np.minimum(peaks, _MOST_LUCK)
-    favors = np.where(distances(bins, favored) < SAME, favor, 1)
+    favored = ranks if favors is None else ranks * favors[order]
 
     places, struck = bins.tolist(), [False] * len(bins)
     tones: list[tuple[float, ...]] = []
     votes = list(zip(places, weights.tolist(), scores.tolist(), (order >= own).tolist(), strict=True))
-    for best in (-ranks * favors).argsort(kind="stable").tolist():
+    for best in (-favored).argsort(kind="stable").tolist():
         if len(tones) == most:
             break
         if struck[best]:

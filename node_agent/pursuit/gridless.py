@@ -96,7 +96,9 @@ class _Search:
         else:  # A node that doubted the last frame's tones lets most of its neighbors reassure it.
             finals = sum(bool(message.settled) for message in heard.everyone)
             done = bool(own.settled) or (2 * finals > voters and not news)
-        searched = done or overdue or self._calm >= patience or (firm[: self._k].sum() == self._k and not news)
+        searched = (
+            done or overdue or self._calm >= patience or (firm[: self._k].sum() == self._k and not news)
+        )
         size = self._k if searched else self._size(tally, firm, moves)
         still = (moves < np.maximum(np.sqrt(tally.variances) / 2, 0.005))[:size][firm[:size]].all()
         self._settled = searched and bool(still or self._calm > 3)
@@ -117,7 +119,8 @@ class _Search:
 
     def _count(self, heard: Heard, own: Message) -> Tally:
         entries = ballots.read([own, *heard.others], self._waves.grid)
-        tally = ballots.count(entries, len(own.indices), self._firm, _FAVOR, self._k + 8, wary=self._scarce)
+        favors = np.where(distances(entries.bins, self._firm) < SAME, _FAVOR, 1)
+        tally = ballots.count(entries, self._k + 8, own=len(own.indices), favors=favors, wary=self._scarce)
         bins, moves = tally.bins, offsets(tally.bins, self._bins)
         if self._round > self._k:  # Tones that are near each other and still move are swinging to and fro.
             bins = bins - np.where(np.abs(moves) < SAME, moves / 2, 0)

@@ -138,11 +138,13 @@ def offsets(bins: Reals, others: Reals) -> Reals:
     ordered = np.concatenate([[-np.inf], np.sort(others), [np.inf]])
     after = ordered.searchsorted(bins)
     above, below = bins - ordered[after - 1], ordered[after] - bins
-    return np.where(above < below, above, -below)
+    nearest: Reals = np.where(above < below, above, -below)
+    return nearest
 
 
 def distances(bins: Reals, others: Reals) -> Reals:
-    return np.abs(offsets(bins, others))
+    sizes: Reals = np.abs(offsets(bins, others))
+    return sizes
 
 
 def _quadratic(first: Reals, across: Reals, second: Reals, vectors: Reals) -> Reals:
