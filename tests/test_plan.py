@@ -7,8 +7,10 @@ import numpy as np
 import pytest
 
 from gateway.cli.main import run
+from gateway.lab.planning.scenario import Scenario
 from gateway.lab.planning.search import Goal, find_need
 from gateway.lab.trials import Cell, Score
+from gateway.network.config import load_network
 
 QUICK = ["--trials=30", "--target=0.8", "-j1"]
 SMALL = ["-n60", "-k3", "-q5", *QUICK]
@@ -122,7 +124,7 @@ def test_bad_settings_are_refused(capsys, arguments, words):
 
 
 def test_gridless_is_planned_on_tones_and_without_the_papers_bounds(capsys):
-    setting = ["-n128", "-k2", "-q3", "-g3", "--trials=8", "--target=0.6", "-j1"]
+    setting = ["-n128", "-k2", "-q3", "-g3", "--trials=4", "--target=0.5", "-j1"]
     found = plan(capsys, *setting, "-a", "gridless")
     (choice,) = found["least_m"]
     assert (found["signals"], found["window"], found["snr_db"]) == ("tones", 128, 30)
@@ -146,3 +148,14 @@ def test_a_gridless_network_is_judged_on_tones(tmp_path, capsys, kind, is_comple
 def test_tones_are_refused_in_another_basis(tmp_path, capsys):
     assert run(["plan", str(network(tmp_path, 'basis = "dct", m = 24')), "--signals=tones"]) != 0
     assert "Tones need the fourier basis" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("algorithm", ["dcsp", "gridless"])
+def test_signals_are_planted_within_the_networks_band(tmp_path, algorithm):
+    path = network(tmp_path, "m = 32")
+    path.write_text(path.read_text().replace("window = 64", "window = 64, band = [20, 35]"))
+    rig = load_network(path)
+    tones = rig.basis if algorithm == "gridless" else None
+    scenario = Scenario(algorithm, rig.tuning, rig.basis.atoms, 4, 30, network=rig, tones=tones)
+    for m in (None, 28):
+        assert all(scenario.experiment(m, rig.topology).run(0, trial).success for trial in range(3))

@@ -8,6 +8,7 @@ import numpy as np
 from gateway.lab.planted import normal
 from node_agent.arrays import Array, Mask, Reals
 from node_agent.errors import InputError
+from node_agent.sensing import Band
 
 TOLERANCE = 0.25
 """Bins: how near a tone has to be found."""
@@ -51,13 +52,13 @@ def plant_tones(
     snr_db: float = 30.0,
     spread_db: float = SPREAD_DB,
     is_complex: bool = False,
+    band: Band | None = None,
 ) -> PlantedTones:
     """Levels are uniform over `spread_db`, and at each node a tone also has a factor from 0.3 to 1.
 
-    White noise lies `snr_db` under each node's signal.
+    White noise lies `snr_db` under each node's signal. The tones keep to `band`, which is in bins.
     """
-    check_room(window, k, is_complex)
-    low, high = _limits(window, is_complex)
+    low, high = room_for(k, window, is_complex, band)
     # Uniform among the sets that keep their distance, without the retries that a crowded spectrum would take.
     bins = np.sort(rng.uniform(low, high - _APART * (k - 1), k)) + _APART * np.arange(k)
     amplitudes = 10 ** (-rng.uniform(0, spread_db, k) / 20) * rng.uniform(0.3, 1, (nodes, k))
@@ -65,15 +66,15 @@ def plant_tones(
     return PlantedTones(bins, amplitudes, power * 10 ** (-snr_db / 10), window, is_complex)
 
 
-def check_room(window: int, k: int, is_complex: bool) -> None:
-    low, high = _limits(window, is_complex)
+def room_for(k: int, window: int, is_complex: bool, band: Band | None = None) -> Band:
+    """The bins between which tones are planted. Refuses a span that is too narrow for K of them."""
+    high = window / 2 - _MARGIN
+    low = -high if is_complex else _MARGIN
+    if band:
+        low, high = max(low, band[0]), min(high, band[1])
     if high - low <= _APART * (k - 1):
         raise InputError(
-            f"A window of {window} samples has no room for {k} tones that are {_APART} bins apart: "
-            "lengthen it, or lower K."
+            f"A window of {window} samples has no room for {k} tones that are {_APART} bins apart"
+            f"{' within the band' if band else ''}: lengthen it, or lower K."
         )
-
-
-def _limits(window: int, is_complex: bool) -> tuple[float, float]:
-    high = window / 2 - _MARGIN
-    return -high if is_complex else _MARGIN, high
+    return low, high

@@ -7,7 +7,7 @@ import numpy as np
 
 from gateway.lab import cost
 from gateway.lab.memory import places_of, run_frame
-from gateway.lab.planted_tones import SPREAD_DB, TOLERANCE, check_room, plant_tones
+from gateway.lab.planted_tones import SPREAD_DB, TOLERANCE, plant_tones, room_for
 from gateway.lab.trials import Cell, Score, check_size, check_snr
 from gateway.network.dictionaries import draw
 from gateway.network.topology import Topology, ring
@@ -62,7 +62,7 @@ def check_tones(basis: Basis, k: int, nodes: int, m: int) -> None:
             f"A simulation takes a window of up to {MAX_WINDOW} samples, and {_MAX_SAMPLES} over all nodes "
             "or all tones: use a shorter window, or fewer of those."
         )
-    check_room(basis.window, k, basis.is_complex)
+    room_for(k, basis.window, basis.is_complex)
     if m > basis.window:
         raise InputError(f"M={m} is more than the {basis.window} samples of a window: lower it.")
 
@@ -89,6 +89,7 @@ class ToneExperiment:
             nodes=nodes,
             snr_db=self.snr_db,
             is_complex=basis.is_complex,
+            band=None if isinstance(sensings, int) else sensings[0].band,
         )
         samples = planted.samples(rng)
         if isinstance(sensings, int):

@@ -119,7 +119,8 @@ def _sensing(network: Network, name: str, m: int | None) -> Sensing:
     """What the node would get if network.toml said this M. Of the user's own matrix, the first M rows."""
     section = network.file.dictionary
     if m is not None and section.kind != "file":
-        return draw(section.kind, network.basis, m, node_rng(section.seed, name), network.remove_offset)
+        drawn = draw(section.kind, network.basis, m, node_rng(section.seed, name), network.remove_offset)
+        return replace(drawn, band=network.band_bins)
     whole = network.sensing(name)
     projection, matrix = (None if rows is None else rows[:m] for rows in (whole.projection, whole.matrix))
     return replace(whole, projection=projection, matrix=matrix)
@@ -161,7 +162,10 @@ class _Provisioned:
         rng = np.random.default_rng([seed, trial])
         # 0 Hz is not planted where the nodes remove it on purpose.
         lowest = int(first.remove_offset and first.basis.name != "identity")
-        support = sorted((lowest + rng.choice(given.atoms - lowest, given.tuning.k, replace=False)).tolist())
+        atoms = np.arange(lowest, given.atoms)
+        if first.band:
+            atoms = atoms[~first.basis.outside(first.band)[lowest:]]
+        support = sorted(rng.choice(atoms, given.tuning.k, replace=False).tolist())
         columns = [dictionary.columns(support) for dictionary in self._dictionaries]
         is_complex = np.iscomplexobj(columns[0])
         weights = normal(rng, is_complex, 1 if given.identical else given.nodes, len(columns[0]))
