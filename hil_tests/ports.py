@@ -42,11 +42,12 @@ class Transmitter:
     """A device that samples tones and sends them in real time, as `encode(first_index, samples)` has it.
 
     The signal depends on the sample's index alone, so a busy machine delays it but never distorts it.
+    `clock` is its true rate over the nominal one.
     """
 
-    def __init__(self, path, encode, hz, rate, seed=0):
+    def __init__(self, path, encode, hz, rate, seed=0, clock=1.0):
         self.cable = Cable(path)
-        self._encode, self._hz, self._rate = encode, np.array(hz), rate
+        self._encode, self._hz, self._rate = encode, np.array(hz), rate * clock
         self._phases = np.random.default_rng(seed).random(len(hz))
         self._index = 0
         self._lock = threading.Lock()

@@ -70,3 +70,24 @@ def test_agents_recover_tones_through_garbage_an_unplug_and_a_port_that_is_absen
     assert min(result["explained"] for result in used) > 0.999
     assert all(result["amplitudes"] == pytest.approx([1, 1, 1], abs=0.01) for result in used)
     assert all(result["flags"] for result in net.results() if not result["support"])
+
+
+def test_four_poor_clocks_agree_on_a_tone(fleet, tmp_path):
+    clocks = {"a": 0.995, "b": 0.9983, "c": 1.0017, "d": 1.005}
+    net = fleet(
+        {name: {"sensor": {"port": str(tmp_path / name)}} for name in clocks},
+        signal={"rate": 1000, "window": 512},
+        timing={"period": 0.512},
+        sensor={"kind": "serial", "scale": 0.01},
+        pursuit={"algorithm": "gridless", "k": 1},
+    )
+
+    def is_right(name):
+        tones = net.query("SELECT hz, amplitude FROM result_tones WHERE node = ? ORDER BY frame", name)
+        return tones[-1:] == [{"hz": pytest.approx(411, abs=0.1), "amplitude": pytest.approx(1, abs=0.03)}]
+
+    with ExitStack() as stack:
+        for name, clock in clocks.items():
+            stack.enter_context(closing(Transmitter(tmp_path / name, plain, [411], 1000, clock=clock)))
+        net.start()
+        wait_for(lambda: all(map(is_right, clocks)), "411 Hz at every node")

@@ -17,6 +17,7 @@ from node_agent.errors import CopursuitError, InputError
 from node_agent.sensors.lines import Shape, is_readable, labels_of, split_line
 from node_agent.sensors.packets import Packet, PacketDecoder
 from node_agent.sensors.port import MAX_BAUD, MIN_BAUD, Port
+from node_agent.sensors.stamps import recognise
 
 _MAX_BYTES = 2 << 20
 _SHOWN = 6
@@ -128,21 +129,25 @@ def _as_text(arrivals: Arrivals) -> Findings | None:
     for field, (label, column) in enumerate(zip(labels[:8], columns, strict=False)):
         facts[f"field {field}"] = f"{label}: {_summary(column)}" if label else _summary(column)
     facts["faults"] = f"lines of another shape: {len(lines) - count} of {len(lines)}"
-    return facts, _choose(labels, columns)
+    return facts, _choose(labels, columns, len(rows) / max(rows[-1][0] - rows[0][0], 1e-3))
 
 
-def _choose(labels: list[str], columns: list[list[float]]) -> dict[str, object]:
+def _choose(labels: list[str], columns: list[list[float]], rate: float) -> dict[str, object]:
     """The first field that is no counter and no clock."""
-    steps = [{b - a for a, b in itertools.pairwise(column)} for column in columns]
-    rising = [min(step) >= 0 and max(step) > 0 for step in steps]
+    stamps = [recognise(at, column[:256], labels[at], rate) for at, column in enumerate(columns)]
+    rising = [
+        bool(stamp) or (column == sorted(column) and column[0] < column[-1])
+        for stamp, column in zip(stamps, columns, strict=True)
+    ]
     field = rising.index(False) if False in rising else 0
     keys: dict[str, object] = {}
     if labels[field] and labels.index(labels[field]) == field:
         keys["label"] = labels[field]
     elif len(labels) > 1:
         keys["field"] = field
-    if {1.0} in steps and steps.index({1.0}) != field:
-        keys["counter"] = steps.index({1.0})
+    others = [stamp for stamp in stamps if stamp and stamp.field != field]
+    if stamp := min(others, key=lambda each: each.unit is None, default=None):
+        keys |= {"time": stamp.field, "time_unit": stamp.unit} if stamp.unit else {"counter": stamp.field}
     return keys
 
 

@@ -28,7 +28,11 @@ def suggested(report):
     ("record", "words", "keys"),
     [
         (lambda n: b"%d\r\n" % (n % 7), "100.0 lines a second", {}),
-        (lambda n: b"%d,%d\n" % (10 * n, n % 7), "1 2 3 4 5 6 ... (from 0 to 6)", {"field": 1}),
+        (
+            lambda n: b"%d,%d\n" % (10 * n, n % 7),
+            "1 2 3 4 5 6 ... (from 0 to 6)",
+            {"field": 1, "time": 0, "time_unit": "ms"},
+        ),
         (
             lambda n: b"n:%d x:%d y:5\n" % (n, n % 7),
             "y: 5 5 5 5 5 5 ... (flat)",

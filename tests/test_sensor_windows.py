@@ -5,7 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from node_agent.sensors.checks import RateMeter, piles_up
+from node_agent.sensors.checks import piles_up
+from node_agent.sensors.meter import RateMeter
 from node_agent.sensors.windows import Windows
 
 SIZE = 100
@@ -41,8 +42,11 @@ def test_a_fast_sensor_stays_current_and_what_is_passed_over_is_counted():
     assert sum(passed) == int(100.5 * 2.5) - 100
 
 
-@given(steps=st.lists(st.sampled_from(["cut", "take", "take"]) | st.integers(1, 60), max_size=80))
-def test_a_window_is_always_unbroken_and_at_least_half_new(steps):
+@given(
+    steps=st.lists(st.sampled_from(["cut", "take", "take"]) | st.integers(1, 60), max_size=80),
+    partial=st.booleans(),
+)
+def test_a_window_is_always_unbroken_and_new(steps, partial):
     windows, value, last = Windows(8, False), 0, -np.inf
     for step in steps:
         if step == "cut":
@@ -51,21 +55,25 @@ def test_a_window_is_always_unbroken_and_at_least_half_new(steps):
         elif step != "take":
             windows.add(np.arange(value, value + step, dtype=float))
             value += step
-        elif taken := windows.take():
-            assert np.diff(taken[0]).tolist() == [1] * 7
-            assert taken[0][-1] >= last + 4
+        elif taken := windows.take(partial):
+            present = taken.values[np.isfinite(taken.values)]
+            assert set(np.diff(present)) == {1}
+            assert len(present) >= (4 if partial else 8)
+            assert taken[0][-1] >= last + 2
             last = taken[0][-1]
 
 
 @pytest.mark.parametrize(("real", "differs"), [(1000, False), (995, False), (950, True), (2000, True)])
 @pytest.mark.parametrize("burst", [1, 400])
 def test_only_a_rate_that_really_differs_is_reported(real, differs, burst):
-    meter, sent, verdicts = RateMeter(), 0, []
+    meter, sent, verdicts = RateMeter(1000), 0, []
     for now in np.cumsum(np.random.default_rng(0).uniform(0.01, 0.3, 500)):
         if (due := int(now * real) // burst * burst) > sent:
-            meter.add(due - sent, now)
+            meter.advance(due - sent)
+            meter.mark(now)
+            meter.update(now)
             sent = due
-            verdicts.append(meter.differs_from(1000))
+            verdicts.append(meter.is_off())
     assert any(verdicts) == verdicts[-1] == differs
     assert meter.rate == pytest.approx(real, rel=0.01)
 

@@ -74,7 +74,7 @@ def test_a_first_line_that_lacks_its_beginning_is_not_read():
 
 @pytest.mark.parametrize(
     "bad",
-    [b"Booting", b"rate: 1000", b"Sampler v2", b"1\x002", b"\xff7", b"1.2.3", b"7,8", b"ovf", b"-", b"1_0"],
+    [b"Booting", b"rate: 1000", b"Sampler v2", b"1\x002", b"\xff7", b"1.2.3", b"7,8", b"-", b"1_0"],
 )
 def test_a_bad_line_is_a_gap(bad):
     decoder = LineDecoder(Counter())

@@ -84,20 +84,36 @@ def test_the_newest_window_is_compressed_once(bench):
     assert missing(bench.frame()) == ("no-data",)
 
 
-@pytest.mark.parametrize("fault", [b"12\x0034\r\n", b"Booting\r\n", b"nan\r\n", b"1e999\r\n", b"1e200\r\n"])
-def test_a_window_with_a_gap_is_marked_and_the_next_is_whole(bench, fault):
+@pytest.mark.parametrize("fault", [b"1\x005\r\n", b"nan\r\n", b"ovf\r\n", b"1e999\r\n", b"1e200\r\n"])
+def test_a_bad_value_costs_that_sample(bench, fault):
     sensor = bench.open()
     assert bench.flows()
-    assert missing(bench.frame(bench.ramp(30) + fault + bench.ramp(33))) == ("gap",)
+    before, _, after = bench.ramp(33), bench.ramp(1), bench.ramp(30)
+    reading = bench.frame(before + fault + after)
+    np.testing.assert_array_equal(reading.times, np.where(INSTANTS == 33, np.nan, INSTANTS))
+    assert set(reading.measurements - INSTANTS) - {reading.measurements[5] - 33} == {bench.count - WINDOW}
+    assert (reading.flags, sensor.health.problem) == (("gap",), None)
     assert bench.is_newest(bench.frame(bench.ramp()))
     assert sensor.health.counters["gaps"] == 1
+
+
+@pytest.mark.parametrize("fault", [b"Booting\r\n", b"104\xfe107\r\n", b"\xfe\xff5\r\n", b"1\xfe4\n1\xfe9\n"])
+def test_a_loss_of_unknown_size_leaves_the_longer_unbroken_part(bench, fault):
+    bench.open()
+    assert bench.flows()
+    older = bench.count + 40 - WINDOW + INSTANTS
+    assert bench.frame(bench.ramp(40) + fault + bench.ramp(24)).measurements.tolist() == older.tolist()
+    assert bench.flows()
+    reading = bench.frame(bench.ramp(10) + fault + bench.ramp(54))
+    assert (reading.flags, np.isnan(reading.times).tolist()) == (("gap",), (INSTANTS < 10).tolist())
 
 
 def test_a_reset_without_a_banner_is_a_gap(bench):
     bench.open()
     bench.send(bench.ramp(50))
     bench.wait(1.5)
-    assert missing(bench.frame(bench.ramp(50))) == ("gap",)
+    reading = bench.frame(bench.ramp(50))
+    assert (reading.flags, np.isnan(reading.times).tolist()) == (("gap",), (INSTANTS < 14).tolist())
 
 
 def test_what_piled_up_while_the_agent_was_frozen_is_not_used(bench):
@@ -224,7 +240,7 @@ def test_flat_and_clipped_signals_are_flagged_while_they_last(bench, signal, key
         (b"1\n" * 9, {"format": "binary"}, "nothing that reads as binary"),
         (b"1,2,3\n" * 9, {"carries": "measurements"}, "3 numbers a window: make that 8"),
         (b"nan\n" * 9, {}, "not finite"),
-        (lines(range(63)) + b"status ok\n", {}, "a gap in every window"),
+        ((lines(range(21)) + b"status ok\n") * 3, {}, "a gap in every window"),
         (encode_packet(Packet(0, np.zeros(0))), {"format": "sampler"}, "does not take its instants"),
     ],
 )
@@ -299,6 +315,9 @@ def test_a_run_that_the_device_cannot_serve_is_refused(tmp_path, sensing, rate, 
         ({"field": 1, "label": "x"}, "label"),
         ({"format": "binary", "field": 1}, "field"),
         ({"counter": 0}, "counter"),
+        ({"time": 0}, "time"),
+        ({"field": 1, "time": 0, "counter": 2}, "time"),
+        ({"time_unit": "ms"}, "time_unit"),
         ({"limits": [5, 1]}, "limits"),
         ({"scale": 0}, "scale"),
         ({"silence": 0}, "silence"),

@@ -36,7 +36,7 @@ class Simulation:
         traces = run_frame(self._algorithm, problems, self._places, number)
         results = {
             name: result_of("", number, trace.outcome, trace.rounds, trace.sizes)._replace(
-                flags=readings[name].flags
+                flags=readings[name].flags, tones=readings[name].widened(trace.outcome.tones)
             )
             for name, trace in zip(self._problems, traces, strict=True)
         }

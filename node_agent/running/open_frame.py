@@ -47,6 +47,7 @@ class OpenFrame:
             compute_us=sum(compute for compute, _ in self._times) or round(self._first_step * 1e6),
             wait_us=sum(wait for _, wait in self._times),
             flags=self._reading.flags,
+            tones=self._reading.widened(result.tones),
             boot=boot,
             began=began,
             log=tuple([entry._replace(compute_us=compute, wait_us=wait) for entry, (compute, wait) in timed]),

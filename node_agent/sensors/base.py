@@ -1,5 +1,6 @@
 """What the agent asks of a sensor."""
 
+import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
 from typing import ClassVar
@@ -8,6 +9,7 @@ import numpy as np
 
 from node_agent.arrays import Array, Reals
 from node_agent.errors import InputError
+from node_agent.pursuit.problem import Tone
 from node_agent.sensing import Sensing
 
 _LEAST_PRESENT = 0.5
@@ -27,6 +29,14 @@ class Reading:
     """
     pace: float = 1.0
     """The usual time from one sample of the window to the next, in nominal periods."""
+    pace_error: float = 0.0
+    """The standard error of a `pace` that was measured, as a share of it and so of every frequency."""
+
+    def widened(self, tones: tuple[Tone, ...]) -> tuple[Tone, ...]:
+        """Tones that were found in this reading, with the doubt about its pace in their errors."""
+        return tuple(
+            tone._replace(hz_error=math.hypot(tone.hz_error, tone.hz * self.pace_error)) for tone in tones
+        )
 
 
 def reading_of(

@@ -1,6 +1,4 @@
-"""Whether a stream is what it is said to be: its real rate, and signals that are clipped or flat."""
-
-from collections import deque
+"""Whether a stream is what it is said to be: the tolerance on its rate, and clipped or flat signals."""
 
 import numpy as np
 
@@ -8,37 +6,6 @@ from node_agent.arrays import Array
 
 RATE_TOLERANCE = 0.02
 """A ceramic resonator is within 0.5%. A sketch that is paced by `delay()` is usually further off."""
-_SHORTEST, _LONGEST, _STEP = 2.0, 60.0, 0.25  # Seconds.
-
-
-class RateMeter:
-    """Samples a second, over the last minute."""
-
-    def __init__(self) -> None:
-        self._total = 0
-        self._marks: deque[tuple[float, int]] = deque()
-
-    def add(self, samples: int, now: float) -> None:
-        self._total += samples
-        if not self._marks or now - self._marks[-1][0] >= _STEP:
-            self._marks.append((now, self._total))
-            while len(self._marks) > 8 and now - self._marks[0][0] > _LONGEST:
-                self._marks.popleft()
-
-    @property
-    def rate(self) -> float | None:
-        if len(self._marks) < 3:
-            return None
-        (began, before), (ended, total) = self._marks[0], self._marks[-1]
-        return (total - before) / (ended - began) if ended - began >= _SHORTEST else None
-
-    def differs_from(self, rate: float) -> bool:
-        """By more than the tolerance, and by more than late delivery could explain."""
-        if (measured := self.rate) is None:
-            return False
-        times = np.array([time for time, _ in self._marks])
-        doubt = np.diff(times).max() / (times[-1] - times[0])
-        return bool(abs(np.log(measured / rate)) > RATE_TOLERANCE + doubt)
 
 
 def is_flat(values: Array) -> bool:

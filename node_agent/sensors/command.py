@@ -10,6 +10,7 @@ from node_agent.sensing import Sensing
 from node_agent.sensors.base import Sensor
 from node_agent.sensors.child import SensorProcess
 from node_agent.sensors.layout import Carries, StreamLayout
+from node_agent.sensors.stamps import TimeUnit
 from node_agent.sensors.stream import StreamSensor
 
 _FIRST_WAIT, _LONGEST_WAIT = 0.5, 30.0
@@ -29,6 +30,8 @@ class Settings(NamedTuple):
     scale: float = 1.0
     limits: tuple[float, ...] | None = None
     silence: float | None = None
+    time: int | None = None
+    time_unit: TimeUnit | None = None
 
     def problem(self) -> str | None:
         if not self.command or not self.command[0] or "\0" in "".join(self.command):
@@ -50,6 +53,7 @@ class CommandSensor(StreamSensor):
     """The program runs from the first `prepare`, since only then are the rate and the window known."""
 
     remedy = "run it by hand, and see that it flushes its output and matches the sensor's settings"
+    has_clock = False
 
     def __init__(self, name: str, argv: Sequence[str], node: str, folder: Path, layout: StreamLayout) -> None:
         super().__init__(name, layout)
@@ -103,7 +107,7 @@ class CommandSensor(StreamSensor):
 
     def _watch_pipe(self, fill: float, now: float) -> None:
         # A program that had to wait for room may have let its device overflow.
-        if self._was_full and self.layout.format != "binary" and self.layout.counter is None:
+        if self._was_full and not self._decoder.numbered:
             self.interrupt()
         self._was_full = fill > 0.75
         if not self._filled:

@@ -3,16 +3,26 @@
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
-from node_agent.arrays import Array
+from node_agent.arrays import Array, Reals
 
 MAX_RECORD = 256 << 10
 """Bytes in one line or packet."""
+MAX_LOSS = 1 << 16
+"""Values. A longer loss is not worth counting out."""
 
-Piece = Array | None
-"""Numbers that follow each other without a gap, or None where some may be missing."""
+
+class Timed(NamedTuple):
+    values: Array
+    steps: Reals
+    """For each sample, nominal periods since the one before."""
+
+
+Piece = Array | Timed | None
+"""Numbers that follow each other, with NaN for each that is missing. None is a loss of unknown size."""
 
 
 class Decoder(ABC):
@@ -20,6 +30,14 @@ class Decoder(ABC):
 
     numbered = False
     """The stream counts its own records, so that every loss shows."""
+    guesses = True
+    """It may be wrong about how many values are missing, so their time of arrival should bear it out."""
+    settled = True
+    """The last record was where it was expected. After a leap, the next may show that it was garbled."""
+    tick = 0.0
+    """The resolution of the stream's own times, in nominal periods."""
+    rate: float | None = None
+    """The nominal rate, once it is known that the values are samples. Until then no loss is counted out."""
 
     def __init__(self, counts: Counter[str]) -> None:
         self.counts = counts

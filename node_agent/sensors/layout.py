@@ -7,6 +7,7 @@ from typing import Any, Literal
 from node_agent.sensors.decoder import Decoder, RawDecoder
 from node_agent.sensors.lines import LineDecoder
 from node_agent.sensors.packets import PacketDecoder
+from node_agent.sensors.stamps import TimeUnit
 
 Carries = Literal["samples", "measurements"]
 
@@ -23,6 +24,8 @@ class StreamLayout:
     scale: float = 1.0
     limits: tuple[float, ...] | None = None
     silence: float | None = None
+    time: int | None = None
+    time_unit: TimeUnit | None = None
 
     @classmethod
     def of(cls, settings: Any) -> "StreamLayout":
@@ -37,13 +40,18 @@ class StreamLayout:
         return self.carries == "measurements"
 
     def problem(self) -> str | None:
-        chosen = [key for key in ("field", "label", "counter") if getattr(self, key) is not None]
+        chosen = [key for key in ("field", "label", "counter", "time") if getattr(self, key) is not None]
         if chosen and self.format != "text":
             return f'{chosen[0]}: only format = "text" has fields, so remove it.'
         if chosen[:2] == ["field", "label"]:
             return "label: give either field or label."
-        if self.counter is not None and self.label is None and self.field in (None, self.counter):
-            return "counter: also give the field or the label of the values, which is another."
+        for key in {"counter", "time"}.intersection(chosen[-1:]):
+            if self.label is None and self.field in (None, getattr(self, key)):
+                return f"{key}: also give the field or the label of the values, which is another."
+        if self.time is not None and (self.counter is not None or self.is_ready):
+            return "time: it is for samples, and takes the place of a counter, so remove one."
+        if self.time_unit is not None and self.time is None:
+            return "time_unit: also give time, the field that holds it."
         if self.is_ready and self.format not in ("text", "binary", "sampler"):
             return (
                 'carries: measurements come a line or a packet at a time, so use format "text" or "binary".'
@@ -59,7 +67,7 @@ class StreamLayout:
     def decoder(self, counts: Counter[str]) -> Decoder:
         if self.format == "text":
             width = None if self.is_ready else 1 + self.iq
-            return LineDecoder(counts, width, self.field, self.label, self.counter)
+            return LineDecoder(counts, width, self.field, self.label, self.counter, self.time, self.time_unit)
         if self.format == "binary":
             return PacketDecoder(counts)
         return RawDecoder(counts, self.format, self.iq)

@@ -10,7 +10,7 @@ import numpy as np
 
 from node_agent.arrays import Array
 from node_agent.errors import MalformedError, VersionError
-from node_agent.sensors.decoder import MAX_RECORD, Decoder, Piece
+from node_agent.sensors.decoder import MAX_LOSS, MAX_RECORD, Decoder, Piece
 
 VERSION = 1
 END = b"\xc0"
@@ -18,6 +18,9 @@ _ESCAPE, _ESCAPED_END, _ESCAPED_ESCAPE = b"\xdb", b"\xdb\xdc", b"\xdb\xdd"
 _HEADER = struct.Struct("<BcHI")
 OVERHEAD = _HEADER.size + 4
 """Bytes in a packet besides its values."""
+UNKNOWN_LOSS = 256
+"""Sequence numbers to skip for a loss of unknown size."""
+_ALIKE = 3
 _TYPES = {letter.encode(): np.dtype(f"<{letter}") for letter in "bBhHiIfd"}
 _LETTERS = {dtype: letter for letter, dtype in _TYPES.items()}
 
@@ -61,6 +64,7 @@ class PacketDecoder(Decoder):
         """If set, packets that were measured by another plan are passed over."""
         self.last: Packet | None = None
         self._pending = b""
+        self._alike = 0  # Packets in a row of one size.
 
     def packets(self, data: bytes) -> Iterator[Packet]:
         *records, rest = (self._pending + data).split(END)
@@ -78,7 +82,10 @@ class PacketDecoder(Decoder):
     def feed(self, data: bytes) -> Iterator[Piece]:
         for packet in self.packets(data):
             last, self.last = self.last, packet
-            if last is not None and packet.sequence != (last.sequence + 1) & 0xFFFF:
-                yield None
+            size = len(packet.values)
+            self._alike = self._alike + 1 if last is not None and len(last.values) == size else 1
+            if last is not None and (lost := (packet.sequence - last.sequence - 1) & 0xFFFF):
+                known = self.rate and self._alike >= _ALIKE and lost < UNKNOWN_LOSS
+                yield np.full(lost * size, np.nan) if known and 0 < lost * size <= MAX_LOSS else None
             if len(packet.values) and self.plan in (None, packet.plan):
                 yield packet.values

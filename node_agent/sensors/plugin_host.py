@@ -1,6 +1,5 @@
 """The process in which a user's sensor class runs. It writes what `read()` returns as binary packets."""
 
-import itertools
 import json
 import os
 import signal
@@ -13,8 +12,9 @@ from typing import Any
 
 import numpy as np
 
-from node_agent.sensors.decoder import MAX_RECORD, Piece
-from node_agent.sensors.packets import Packet, encode_packet
+from node_agent.arrays import Array
+from node_agent.sensors.decoder import MAX_RECORD
+from node_agent.sensors.packets import UNKNOWN_LOSS, Packet, encode_packet
 from node_agent.sensors.plugin import Settings
 
 _PACKET_VALUES = MAX_RECORD // 32  # Room for every byte to be escaped.
@@ -28,10 +28,14 @@ def main() -> None:
     signal.signal(signal.SIGTERM, lambda *_: sys.exit())
     device = _load(settings.source)(rate=rate, **(settings.options or {}))
     try:
-        for sequence, piece in zip(itertools.count(), _pieces(device, settings, rate, window)):
-            if piece is not None:  # A gap is a sequence number left out.
-                output.write(encode_packet(Packet(sequence, piece)))
+        sequence, skip = 0, 0
+        for piece in _pieces(device, settings, rate, window):
+            if piece is None:
+                skip = UNKNOWN_LOSS
+            else:
+                output.write(encode_packet(Packet(sequence + skip, piece)))
                 output.flush()
+                sequence, skip = sequence + skip + 1, 0
     finally:
         if hasattr(device, "close"):
             device.close()
@@ -48,7 +52,7 @@ def _load(source: str) -> Any:
     return getattr(import_module(module), name)
 
 
-def _pieces(device: Any, settings: Settings, rate: float, window: int) -> Iterator[Piece]:
+def _pieces(device: Any, settings: Settings, rate: float, window: int) -> Iterator[Array | None]:
     """A class that returns blocks keeps its own time. One that returns single samples is paced from here."""
     # Catching up puts samples in their right places with late values. Only a few of those are harmless.
     leeway = max(2, window / 16) / rate
@@ -71,7 +75,7 @@ def _pieces(device: Any, settings: Settings, rate: float, window: int) -> Iterat
             due = time.monotonic()
 
 
-def _split(result: Any, settings: Settings) -> Iterator[Piece]:
+def _split(result: Any, settings: Settings) -> Iterator[Array]:
     values = np.atleast_1d(result)
     if values.ndim > 1 or values.dtype.kind not in "biufc":
         raise TypeError("read() must return a number, a flat sequence of numbers, or None")

@@ -50,7 +50,8 @@ def port_problem(path: Path) -> str | None:
 class Port:
     """Locked, so that two readers cannot each get half of the bytes. Every failure is a `PortError`."""
 
-    def __init__(self, path: Path, baud: int) -> None:
+    def __init__(self, path: Path, baud: int, prompt: bool = False) -> None:
+        """If `prompt`, a single byte makes the port readable."""
         self.path = path
         if problem := port_problem(path):
             raise PortError(problem)
@@ -66,7 +67,7 @@ class Port:
             ) from None
         with suppress(termios.error):  # If it has gone already, the first read says so.
             modes = termios.tcgetattr(self.fileno())
-            modes[-1][termios.VMIN] = _WAKE_AT
+            modes[-1][termios.VMIN] = 1 if prompt else _WAKE_AT
             termios.tcsetattr(self.fileno(), termios.TCSANOW, modes)
 
     def fileno(self) -> int:

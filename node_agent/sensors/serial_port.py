@@ -11,6 +11,7 @@ from node_agent.sensors.layout import Carries, StreamLayout
 from node_agent.sensors.packets import Packet, PacketDecoder
 from node_agent.sensors.port import MAX_BAUD, MIN_BAUD, Port, PortError
 from node_agent.sensors.sampler import ADC_LIMITS, SamplingPlan, plan_for
+from node_agent.sensors.stamps import TimeUnit
 from node_agent.sensors.stream import StreamSensor
 
 _RETRY = 0.4
@@ -30,6 +31,8 @@ class Settings(NamedTuple):
     scale: float = 1.0
     limits: tuple[float, ...] | None = None
     silence: float | None = None
+    time: int | None = None
+    time_unit: TimeUnit | None = None
 
     def problem(self) -> str | None:
         if not self.port or "\0" in self.port or "://" in self.port:
@@ -66,7 +69,8 @@ class SerialSensor(StreamSensor):
             return b""
         try:
             if self.port is None:
-                self.port = Port(self.path, self.baud)
+                # The clock is told from when packets end, so their last bytes must not wait for more.
+                self.port = Port(self.path, self.baud, prompt=self.layout.format != "text")
                 self.connected(now)
             return self.port.read()
         except PortError as error:
