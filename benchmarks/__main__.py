@@ -7,7 +7,7 @@ import sys
 for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ[variable] = "1"
 
-from benchmarks import agents, compute, intake  # noqa: E402 (numpy reads those when it loads)
+from benchmarks import agents, compute, intake, tones  # noqa: E402 (numpy reads those when it loads)
 from benchmarks.figures import report  # noqa: E402
 
 BENCHMARKS = {
@@ -23,6 +23,11 @@ BENCHMARKS = {
         intake.intake,
         agents.provisioning,
         agents.long_window,
+        tones.tones,
+        tones.tone_peers,
+        tones.tone_tracking,
+        tones.tone_recordings,
+        tones.tone_round,
     )
 }
 

@@ -98,10 +98,14 @@ def provisioning() -> Iterator[Figure]:
 
 
 def long_window() -> Iterator[Figure]:
+    return map(_long_window, ("dcsp", "gridless"))
+
+
+def _long_window(algorithm: str) -> Figure:
     sections = {
         "signal": {"rate": 65536, "window": 65536},
         "dictionary": {"m": 2048},
-        "pursuit": {"k": 32},
+        "pursuit": {"k": 32, "algorithm": algorithm},
         "sensor": {"hz": list(range(500, 32500, 1000))},
         "timing": {"period": 0, "frames": 5},
     }
@@ -110,7 +114,7 @@ def long_window() -> Iterator[Figure]:
         assert all(frame["support"] == fleet.truth(0) for frame in fleet.frames())
         peak = max(_mb(node, "VmHWM") for node in fleet.nodes.values())
         detail = f"{median(result['compute_us'] for result in fleet.results()) / 1e3:.0f} ms a frame at K=32"
-    yield Figure("A window of 65,536 at M=2048: peak memory", detail, peak, "MB", at_most=100)
+    return Figure(f"A window of 65,536 at M=2048, {algorithm}: peak", detail, peak, "MB", at_most=100)
 
 
 def _run(fleet: Fleet) -> float:

@@ -16,7 +16,18 @@ from hil_tests.networks import merged
 from node_agent.sensors import sensor_settings
 from tests.support.tools import wait_for
 
-_LISTS = ("support", "amplitudes", "missing", "warnings", "flags", "vote", "waiting", "status", "counters")
+_LISTS = (
+    "tones",
+    "support",
+    "amplitudes",
+    "missing",
+    "warnings",
+    "flags",
+    "vote",
+    "waiting",
+    "status",
+    "counters",
+)
 
 
 class Process:

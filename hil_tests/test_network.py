@@ -35,6 +35,25 @@ def test_agents_find_the_tones_and_every_round_is_logged(fleet):
     assert [node.stop() for node in net.nodes.values()] == [0, 0, 0]
 
 
+@pytest.mark.parametrize("adaptive", [False, True], ids=["cold", "tracking"])
+def test_gridless_gives_the_same_tones_over_mqtt_as_in_memory(fleet, adaptive):
+    net = fleet(
+        4,
+        pursuit={"algorithm": "gridless", "k": 4, "track": adaptive, "find_k": adaptive},
+        dictionary={"m": 19},
+        topology={"size": 3},
+        sensor={"hz": [51.7, 122.4, 333.3], "snr_db": 20},
+        timing={"period": 0, "frames": 6},
+    ).run()
+
+    logged = net.query("SELECT tones, rounds, bytes FROM results ORDER BY frame, node")
+    assert [(row["tones"], row["rounds"], row["bytes"]) for row in logged] == [
+        (list(map(list, result.tones)), result.rounds, result.bytes_sent)
+        for frame in in_memory(net.network, 6)
+        for result in frame.results.values()
+    ]
+
+
 @pytest.mark.parametrize(
     "pursuit",
     [

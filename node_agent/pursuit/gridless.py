@@ -28,8 +28,9 @@ from node_agent.pursuit.tuning import MAX_ROUNDS
 _SPARE = 2
 _AMPLE = 5
 """Real measurements to a tone, below which they are scarce."""
-_PATIENCE, _SCARCE_PATIENCE = 2, 14
+_PATIENCE, _SCARCE_PATIENCE = 2, 16
 """Rounds without a new firm tone, after which the rest are taken for noise."""
+_STUCK, _DISFAVOR = 7, 0.3
 _LIKELY, _FIRM = 4.0, 8.0
 """The ranks that a tone needs, when measurements are scarce, to be held and to be believed."""
 _DRIFT, _UNSURE = 0.15, 0.3
@@ -58,6 +59,7 @@ class _Search:
         self._scarce = self._freedom < _AMPLE * self._k
         self._round = self._calm = 0
         self._settled = False
+        self._shelved = _NONE
         before = np.array([tone[:2] for tone in problem.previous_fit.tones] if problem.previous_fit else [])
         bins, errors = before.reshape(-1, 2).T / self._waves.bin_hz
         self._bins, self._variances = np.clip(bins, *self._waves.limits), errors**2
@@ -107,6 +109,11 @@ class _Search:
         kept = np.arange(min(size, len(firm)))
         if searched and self._problem.tuning.find_k:
             kept = np.flatnonzero(firm)[:size]
+        if self._scarce and not searched and self._calm == _STUCK:
+            # The doubtful tones may only be propping each other up: try two rounds without them.
+            self._shelved, kept = tally.bins[kept][~firm[kept]], kept[firm[kept]]
+        elif self._calm != _STUCK + 1:
+            self._shelved = _NONE
         self._hold(tally.take(kept), moves[kept], firm[kept])
         self._round += 1
         return done
@@ -120,6 +127,7 @@ class _Search:
     def _count(self, heard: Heard, own: Message) -> Tally:
         entries = ballots.read([own, *heard.others], self._waves.grid)
         favors = np.where(distances(entries.bins, self._firm) < SAME, _FAVOR, 1)
+        favors[distances(entries.bins, self._shelved) < SAME] = _DISFAVOR
         tally = ballots.count(entries, self._k + 8, own=len(own.indices), favors=favors, wary=self._scarce)
         bins, moves = tally.bins, offsets(tally.bins, self._bins)
         if self._round > self._k:  # Tones that are near each other and still move are swinging to and fro.
