@@ -1,5 +1,7 @@
 """A band keeps the search to itself, and a carrier at 0 Hz is a signal."""
 
+import re
+
 import numpy as np
 import pytest
 
@@ -90,8 +92,8 @@ def test_only_a_dictionary_with_a_band_has_the_second_format():
 
 @pytest.mark.parametrize("algorithm", NAMES)
 def test_a_carrier_at_0_hz_is_a_signal_unless_it_is_called_an_offset(algorithm):
-    samples, options = tones([0, 30], [2, 1], iq=True), {"algorithm": algorithm, "k": 1, **SMALL}
-    for given, support in (({}, [0]), ({"remove_offset": True}, [30])):
+    samples, options = tones([0, 30], [2, 1], iq=True), {"algorithm": algorithm, **SMALL}
+    for given, support in (({"k": 2}, [0, 30]), ({"k": 1, "remove_offset": True}, [30])):
         found = [
             (each["support"], each["warnings"]) for each in copursuit.analyze(samples, **options, **given)
         ]
@@ -103,3 +105,15 @@ def test_the_reference_is_what_the_search_could_find():
     outside = Basis("fourier", 256, is_complex=True).outside((40, 60))
     cases = ({}, {"remove_offset": True}, {"outside": outside})
     assert [compare(window, 1, [], **case).reference for case in cases] == [(0,), (30,), (50,)]
+
+
+def test_a_tone_whose_nearest_bin_is_outside_the_band_still_stands_out():
+    frames = copursuit.analyze(tones([40.4], [1]), k=1, band=(40.2, 60), algorithm="gridless", **SMALL)
+    assert [(frame["support"], frame["warnings"]) for frame in frames] == [([40], [])] * 3
+
+
+@pytest.mark.parametrize("algorithm", ["dcsp", "gridless"])
+def test_a_report_judges_by_what_is_in_the_band(tmp_path, algorithm):
+    options = {"k": 1, "band": (40, 60), "algorithm": algorithm, **SMALL}
+    list(copursuit.analyze(tones([10, 44], [1.3, 1]), report=tmp_path / "r.html", **options))
+    assert set(re.findall(r'"overlap": ?([\d.]+)', (tmp_path / "r.html").read_text())) == {"1.0"}

@@ -2,6 +2,7 @@
 
 import base64
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from statistics import fmean
 
 import numpy as np
@@ -26,6 +27,8 @@ class Truth:
         self._recording, self._spec = recording, spec
         window = spec.basis.window
         self._hz = (np.fft.fftfreq if recording.is_complex else np.fft.rfftfreq)(window, 1 / spec.rate)
+        bins = replace(spec.basis, name="fourier", oversample=1)
+        self._outside = bins.outside(spec.band_bins) if spec.band_bins else None
         self._pool = -(-len(self._hz) // _MAX_ROWS)
         self._step = step_for(0, count - 1)
         self._columns: dict[int, Reals] = {}
@@ -68,9 +71,17 @@ class Truth:
         known = np.isfinite(samples)
         means = (np.where(known, samples, 0) / np.maximum(1, known.sum(axis=0))).sum(axis=0)
         k, held = self._spec.tuning.k, [*map(self._bins, supports)]
-        match = compare(np.where(known, samples, means), k, held)
+        match = compare(
+            np.where(known, samples, means),
+            k,
+            held,
+            remove_offset=self._spec.remove_offset,
+            outside=self._outside,
+        )
         if self._spec.setting.off_grid and match.reference:
-            return _by_peaks(match.spectrum, k, held or [[]], wraps=self._spec.basis.is_complex)
+            sought = match.spectrum if self._outside is None else match.spectrum * ~self._outside
+            peaks = _by_peaks(sought, k, held or [[]], wraps=self._spec.basis.is_complex)
+            return peaks._replace(spectrum=match.spectrum)
         return match
 
     def _bins(self, support: Sequence[int]) -> list[int]:
@@ -90,7 +101,7 @@ class Truth:
 def _by_peaks(spectrum: Reals, k: int, held: list[list[int]], *, wraps: bool) -> Match:
     """The strongest bins are often one tone's leakage, which a search off the grid rightly passes over."""
     padded = np.pad(spectrum, 1, "wrap") if wraps else np.pad(spectrum, 1)
-    peaks = np.flatnonzero((spectrum >= padded[:-2]) & (spectrum >= padded[2:]))
+    peaks = np.flatnonzero((spectrum >= padded[:-2]) & (spectrum >= padded[2:]) & (spectrum > 0))
     peaks = np.sort(peaks[np.argsort(-spectrum[peaks], kind="stable")[:k]])
     near = [np.add.outer(bins, [-1, 0, 1]) for bins in held]
     found = [np.isin(peaks, bins % len(spectrum) if wraps else bins) for bins in near]
