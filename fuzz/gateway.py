@@ -23,6 +23,7 @@ from gateway.views.page.documents import frame_document
 from gateway.views.terminal import frame_line
 from node_agent.errors import MalformedError
 from node_agent.protocol.control import MAX_PACKET_BYTES, Batch, Chunk, Config, Status, decode, encode
+from node_agent.protocol.features import SPOKEN
 from node_agent.protocol.results import encode_result
 
 
@@ -65,7 +66,8 @@ def gateway(data, folder):
             batch = samples.BATCH._replace(records=(encode_result(result),))
             batch = choose.stretched(batch) if choose.rarely() else batch
             state = choose.extreme(Status.__annotations__["state"])
-            status = choose.stretched(samples.STATUS._replace(run=run.token, state=state))
+            speaks = () if choose.rarely() else SPOKEN
+            status = choose.stretched(samples.STATUS._replace(run=run.token, state=state, speaks=speaks))
             for name in samples.NAMES[: choose.pick((1, 2, 3))]:
                 with suppress(MalformedError):
                     committer.add(name, decode(Batch, encode(batch)), now)

@@ -1,5 +1,7 @@
 """network.toml: what it may say, and how a mistake in it is named."""
 
+from pathlib import Path
+
 import msgpack
 import numpy as np
 import pytest
@@ -208,3 +210,20 @@ def test_a_mistake_in_node_toml_is_named(network, tmp_path, old, new, words):
     path.write_text(path.read_text().replace(old, new))
     with pytest.raises(InputError, match=words):
         load_settings(path)
+
+
+@pytest.mark.parametrize(("m", "noted"), [(15, True), (16, False)])
+def test_gridless_asks_for_four_measurements_a_tone(network, m, noted):
+    notes = network(pursuit={"algorithm": "gridless", "k": 4}, dictionary={"m": m}).notes
+    assert any("below M=16" in note for note in notes) == noted
+
+
+@pytest.mark.parametrize(
+    ("more", "noted"), [({}, True), ({"zero": 127.5}, False), ({"format": "int16"}, False)]
+)
+def test_unsigned_iq_without_a_zero_is_noted(more, noted):
+    sensor = {"kind": "command", "command": ["radio"], "format": "uint8", "iq": True, **more}
+    signal = {"rate": 256, "window": 256, "complex": True}
+    table = {"name": "a", "signal": signal, "dictionary": {"m": 32}, "pursuit": {"k": 1}, "sensor": sensor}
+    notes = Network(table | {"nodes": {"a": {}}}, Path("network.toml")).notes
+    assert any("sensor.zero" in note for note in notes) == noted

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from gateway.service.roster import Roster
 from gateway.store.reader import Run
 from gateway.store.writer import LogWriter
-from node_agent.protocol.control import CHUNK_BYTES, Chunk, Status, encode
+from node_agent.protocol.control import CHUNK_BYTES, Chunk, Status, encode, is_run
 from node_agent.protocol.features import too_old
 from node_agent.protocol.topics import Channel
 from node_agent.protocol.votes import MAX_FRAME
@@ -115,7 +115,7 @@ class Provisioner:
 
     def _dismiss(self, name: str, status: Status) -> None:
         """End whatever run a node is in, in words that any release reads. It still hands over its spool."""
-        config = self._run.spec.config(status.run or _NO_RUN, name)
+        config = self._run.spec.config(status.run if is_run(status.run) else _NO_RUN, name)
         config = config._replace(algorithm="dcsp", tuning=Tuning(k=1), needs=(), stop=True)
         self._send(Channel.CONFIG, name, encode(config))
 

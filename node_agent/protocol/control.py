@@ -159,6 +159,10 @@ def digest_of(records: Sequence[bytes]) -> bytes:
     return hashlib.sha256(b"".join(records)).digest()[:16]
 
 
+def is_run(text: str) -> bool:
+    return bool(re.fullmatch("[0-9a-f]{16}", text))
+
+
 def check_names(names: Sequence[str]) -> None:
     """For a list of nodes in a message."""
     if len(names) > MAX_NODES or len(set(names)) < len(names) or not all(map(is_name, names)):
@@ -180,7 +184,7 @@ def _check_config(config: Config) -> None:
     if not set(config.needs) <= set(SPOKEN):
         raise VersionError("a run that needs a later release")
     check_names(config.left_out)
-    if not (re.fullmatch("[0-9a-f]{16}", config.run) and re.fullmatch("[0-9a-f]{64}", config.dictionary)):
+    if not (is_run(config.run) and re.fullmatch("[0-9a-f]{64}", config.dictionary)):
         raise MalformedError("a run or a dictionary that is no hex id")
     check_names(config.neighborhood)
     check_names(config.network)
