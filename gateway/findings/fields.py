@@ -113,6 +113,9 @@ RESULT = Fields(
     Field("compute_us", live=False),
     Field("wait_us", live=False),
     Field("tones"),
+    Field("rms"),
+    Field("peak"),
+    Field("local", "local_tone"),
 )
 """Without `log`, `measurements` and `times`, which are large and read only on request."""
 ROUND = Fields(

@@ -34,14 +34,9 @@ class Simulation:
         readings = {name: each.flagged(readings[name], off_grid) for name, each in self._problems.items()}
         problems = [each.pose(readings[name]) for name, each in self._problems.items()]
         traces = run_frame(self._algorithm, problems, self._places, number)
-        results = {
-            name: result_of("", number, trace.outcome, trace.rounds, trace.sizes)._replace(
-                flags=readings[name].flags, tones=readings[name].widened(trace.outcome.tones)
-            )
-            for name, trace in zip(self._problems, traces, strict=True)
-        }
-        results = {name: with_tones(result, self.setting) for name, result in results.items()}
-        for each, trace in zip(self._problems.values(), traces, strict=True):
-            each.last = trace.fit
+        results = {}
+        for (name, each), trace in zip(self._problems.items(), traces, strict=True):
+            result = result_of("", number, trace.outcome, trace.rounds, trace.sizes)
+            results[name] = with_tones(each.finish(result, readings[name], trace.fit), self.setting)
         verdict, standing = judge(results, self.setting)
         return Frame(number, verdict, results, self._watch.update(number, standing, results))

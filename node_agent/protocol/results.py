@@ -65,6 +65,11 @@ class Result(NamedTuple):
     """By frequency. A node sends them only under an algorithm that is `off_grid`: one for each atom."""
     times: bytes = b""
     """Beside `measurements`, unless their samples were even and on time: see `pack_times`."""
+    rms: float | None = None
+    peak: float | None = None
+    """Of the window, without its offset. Only a node that sees every sample knows the peak."""
+    local: Tone | None = None
+    """The strongest tone that the support leaves at this node, if that beats chance."""
 
 
 def result_of(
@@ -104,12 +109,12 @@ def decode_result(record: bytes) -> Result:
         raise MalformedError("a frame out of range, or a support that does not match its amplitudes")
     if support and (max(support) >= MAX_ATOMS or len(set(support)) < len(support)):
         raise MalformedError("an atom out of range or repeated")
-    sizes = result.amplitudes
-    if (sizes and not 0 <= min(sizes) <= max(sizes) <= _MAX_AMPLITUDE) or not 0 <= result.explained <= 1:
+    sizes = (*result.amplitudes, result.rms or 0.0, result.peak or 0.0)
+    if not 0 <= min(sizes) <= max(sizes) <= _MAX_AMPLITUDE or not 0 <= result.explained <= 1:
         raise MalformedError("an amplitude or an explained share out of range")
     if len(result.tones) not in (0, len(support)) or not all(
         abs(hz) <= MAX_RATE and _LEAST_ERROR <= error <= MAX_RATE and 0 <= amplitude <= _MAX_AMPLITUDE
-        for hz, error, amplitude in result.tones
+        for hz, error, amplitude in (*result.tones, *filter(None, [result.local]))
     ):
         raise MalformedError("tones that do not match the support, or are out of range")
     if max(result.rounds, len(result.log)) > MAX_ROUND or result.bytes_sent > _MAX_BYTES_SENT:

@@ -22,7 +22,7 @@ from node_agent.pursuit.ballots import SAME, Tally
 from node_agent.pursuit.chance import FALSE_ALARM, bar
 from node_agent.pursuit.problem import Fit, Problem, Tone, norm
 from node_agent.pursuit.steps import Algorithm, Exchange, Heard, Message, Steps
-from node_agent.pursuit.tone_fit import APART, REACH, Entries, ToneFit, distances, offsets
+from node_agent.pursuit.tone_fit import APART, REACH, UNSURE, Entries, ToneFit, distances, odds_of, offsets
 from node_agent.pursuit.tuning import MAX_ROUNDS
 
 _SPARE = 2
@@ -33,8 +33,8 @@ _PATIENCE, _SCARCE_PATIENCE = 2, 16
 _STUCK, _DISFAVOR = 7, 0.3
 _LIKELY, _FIRM = 4.0, 8.0
 """The ranks that a tone needs, when measurements are scarce, to be held and to be believed."""
-_DRIFT, _UNSURE = 0.15, 0.3
-"""Bins: the standard deviation of a tone's move from frame to frame, and of a tone that is new."""
+_DRIFT = 0.15
+"""Bins. The standard deviation of a tone's move from frame to frame."""
 _FAVOR = 1.25
 """What a firm tone's rank is multiplied by, so that near ties do not flicker."""
 _RUMORS, _FADE, _TIRED = 12, 0.5, 0.5
@@ -57,13 +57,14 @@ class _Search:
         self._y = self._waves.flat(problem.y)
         self._freedom = problem.dictionary.freedom * self._waves.parts
         self._scarce = self._freedom < _AMPLE * self._k
+        self._odds = odds_of(self._waves)
         self._round = self._calm = 0
         self._settled = False
         self._shelved = _NONE
         before = np.array([tone[:2] for tone in problem.previous_fit.tones] if problem.previous_fit else [])
         bins, errors = before.reshape(-1, 2).T / self._waves.bin_hz
         self._bins, self._variances = np.clip(bins, *self._waves.limits), errors**2
-        self._doubts = np.minimum(errors**2 + _DRIFT**2, _UNSURE**2)
+        self._doubts = np.minimum(errors**2 + _DRIFT**2, UNSURE**2)
         self._known = self._firm = self._bins
         self._steady = False
         """The last frame's tones fit this one as well."""
@@ -139,8 +140,8 @@ class _Search:
         bins = candidates.bins[:, None]
         urgency = (
             candidates.scores
-            + ((np.abs(bins - self._rumors) < _UNSURE) * self._loudness).max(axis=1, initial=0)
-            - _TIRED * self._scarce * (np.abs(bins - self._told) < _UNSURE).sum(axis=1)
+            + ((np.abs(bins - self._rumors) < UNSURE) * self._loudness).max(axis=1, initial=0)
+            - _TIRED * self._scarce * (np.abs(bins - self._told) < UNSURE).sum(axis=1)
         )
         chosen: list[int] = []
         while len(chosen) < room and urgency.max(initial=-np.inf) > -np.inf:
@@ -161,12 +162,6 @@ class _Search:
         rival = candidates.scores.max(initial=0) > max(bar(1, self._odds), 2 * weakest)
         return not (jumped or ran or rival) and (count == self._k or self._problem.tuning.find_k)
 
-    @property
-    def _odds(self) -> float:
-        """Against noise beating the bar anywhere: there are about two independent peaks to a bin."""
-        low, high = self._waves.limits
-        return 2 * (high - low + 1) / FALSE_ALARM
-
     def _are_firm(self, tally: Tally, voters: int) -> Mask:
         """A tone of the last frame was not picked from many, so it has less to prove."""
         known = distances(tally.bins, self._known) < SAME
@@ -182,7 +177,7 @@ class _Search:
         return min(size, self._k, int((tally.ranks > _LIKELY).sum()) + 1 if self._scarce else size)
 
     def _remember(self, tally: Tally, size: int) -> None:
-        unheard = distances(self._rumors, tally.bins) > _UNSURE
+        unheard = distances(self._rumors, tally.bins) > UNSURE
         rumors = np.append(tally.bins[size:], self._rumors[unheard])
         loudness = np.append(tally.ranks[size:], self._loudness[unheard] * _FADE)
         loudest = (-loudness).argsort(kind="stable")[:_RUMORS]
@@ -190,11 +185,13 @@ class _Search:
 
     def _hold(self, tones: Tally, moves: Reals, firm: Mask) -> None:
         self._bins, self._variances, self._firm = tones.bins, tones.variances, tones.bins[firm]
-        self._doubts = np.minimum(1 / (tones.others + 1e-9) + np.minimum(moves / 2, 0.1) ** 2, _UNSURE**2)
+        self._doubts = np.minimum(1 / (tones.others + 1e-9) + np.minimum(moves / 2, 0.1) ** 2, UNSURE**2)
 
     def _result(self, fit: ToneFit) -> Fit:
         hz = self._waves.bin_hz
-        columns = self._bins * hz, np.sqrt(self._variances) * hz, fit.amplitudes * self._problem.scale
+        # The nodes time their sensors in the same way, so those errors need not average out.
+        errors = np.maximum(np.sqrt(self._variances), np.abs(self._bins) * self._waves.pace_error)
+        columns = self._bins * hz, errors * hz, fit.amplitudes * self._problem.scale
         tones = tuple(map(Tone, *(column.tolist() for column in columns)))
         atoms = tuple(self._waves.grid.nearest_atoms(self._bins.tolist()))
         return Fit(atoms, fit.coefficients.ravel(), fit.unmoved, norm(fit.unmoved), tones)

@@ -8,12 +8,15 @@ from typing import NamedTuple
 import numpy as np
 
 from node_agent.arrays import Reals
+from node_agent.pursuit.chance import FALSE_ALARM
 from node_agent.pursuit.waves import SCAN, Waves
 
 APART = 0.7
 """Bins. Tones that are nearer than this are taken for one."""
 REACH = 0.4
 """Bins. A straight line stands for a tone's columns no further than this."""
+UNSURE = 0.3
+"""Bins. The standard deviation of a frequency that is only known to be near."""
 _QUIET = 1e-6
 """A share of the energy that is never explained, so that rounding passes for no tone."""
 _NEAR_ENOUGH = 0.06
@@ -39,15 +42,19 @@ class ToneFit:
     """
 
     def __init__(self, waves: Waves, y: Reals, freedom: int, bins: Reals, doubts: Reals) -> None:
-        self._waves, self._y, self._given, self._doubts = waves, y, bins, doubts
+        self._waves, self._y, self._given = waves, y, bins
+        self._clock = (bins * waves.pace_error) ** 2
+        """The variance by which this node's clock moves each frequency."""
+        self._doubts = doubts + self._clock
         self._freedom = freedom - 2 * len(bins)
-        self._held = bins
+        self.bins = bins
+        """Where the tones lie, by these measurements and the `doubts`."""
         self.unmoved = y
         """What the tones leave where they were given."""
         moves = np.zeros(len(bins))
         for attempt in range(3):
             before, moves = moves, np.clip(self._solve(first=not attempt), -REACH, REACH)
-            self._held = np.clip(bins + moves, *waves.limits)
+            self.bins = np.clip(bins + moves, *waves.limits)
             if np.abs(moves - before).max(initial=0) < _NEAR_ENOUGH:
                 break
 
@@ -63,11 +70,11 @@ class ToneFit:
         costs = _quadratic(along[: 2 * count : 2], across, along[1 : 2 * count : 2], self.coefficients)
         known = 1 / (along[2 * count :] * self._noise)
         weights = np.maximum(known - 1 / self._doubts, known / 1000)
-        bins = self._given + np.clip((self._held - self._given) * known / weights, -REACH, REACH)
+        bins = self._given + np.clip((self.bins - self._given) * known / weights, -REACH, REACH)
         # A noise level from few measurements is often too low.
         trust = self._freedom / (self._freedom + 4)
         scores = self._freedom / 2 * np.log1p(np.maximum(costs, 0) / self._left)
-        return Entries(np.clip(bins, *self._waves.limits), scores, weights * trust)
+        return Entries(np.clip(bins, *self._waves.limits), scores, 1 / (1 / (weights * trust) + self._clock))
 
     def candidates(self, count: int, asked: Reals) -> Entries:
         """The peaks of the residual, at least twice `count` if there are so many, and the `asked` tones."""
@@ -90,8 +97,8 @@ class ToneFit:
 
     def _solve(self, *, first: bool) -> Reals:
         """Fit around the held frequencies. Returns how far each should lie from where it was given."""
-        count, y = len(self._held), self._y
-        pairs, slopes = self._waves.columns_and_slopes(self._held)
+        count, y = len(self.bins), self._y
+        pairs, slopes = self._waves.columns_and_slopes(self.bins)
         columns = pairs.reshape(2 * count, len(y))
         gram = columns.dot(columns.T)
         self._power = float(gram.trace()) / (2 * count) if count else 0.0
@@ -103,7 +110,7 @@ class ToneFit:
 
         turned = np.einsum("tc,tcm->tm", self.coefficients, slopes)
         self._rows = rows = np.concatenate([columns, turned])
-        target = y + (self._held - self._given).dot(turned)
+        target = y + (self.bins - self._given).dot(turned)
         gram, matches = rows.dot(rows.T), rows.dot(target)
         # No column is likely to hold more than all the energy, which bounds tones that nearly cancel.
         priors = np.concatenate([np.full(2 * count, 2 * self._power + 1e-300), 1 / self._doubts])
@@ -131,6 +138,12 @@ class ToneFit:
         gains = _quadratic(gram[:, 0, 0] + ridge, gram[:, 0, 1], gram[:, 1, 1] + ridge, matches)
         logs: Reals = -np.log1p(-np.clip(gains / self._left, 0, 1 - 1e-9))
         return logs * (max(self._freedom - 2, 1) / 2)
+
+
+def odds_of(waves: Waves) -> float:
+    """Against which noise may beat a bar anywhere. There are about two independent peaks to a bin."""
+    low, high = waves.limits
+    return 2 * (high - low + 1) / FALSE_ALARM
 
 
 def offsets(bins: Reals, others: Reals) -> Reals:

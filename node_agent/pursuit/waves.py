@@ -58,6 +58,8 @@ class Waves:
     band: tuple[float, float] = (-math.inf, math.inf)
     pace: float = 1.0
     """Nominal periods from one sample of the window to the next. Slower samples alias sooner."""
+    pace_error: float = 0.0
+    """Its standard error, as a share of it and so of every frequency."""
 
     @cached_property
     def limits(self) -> tuple[float, float]:

@@ -17,7 +17,7 @@ class OpenFrame:
         started = perf_counter()
         self.number = number
         self.pursuit = Pursuit(algorithm, problem, place)
-        self._reading = reading
+        self.reading = reading
         self._opened = perf_counter()
         self._first_step = self._opened - started
         self._sizes: list[int] = []
@@ -36,18 +36,16 @@ class OpenFrame:
         self._times.append((round(computed * 1e6), round(waited * 1e6)))
 
     def result(self, config: Config, boot: str, began: float) -> Result:
-        outcome, measurements = self.pursuit.outcome, self._reading.measurements
+        outcome, measurements = self.pursuit.outcome, self.reading.measurements
         assert outcome is not None
         result = result_of(config.run, self.number, outcome, self.pursuit.rounds, self._sizes)
         timed = zip(result.log, self._times, strict=True) if config.log_rounds else ()
         if config.log_measurements and measurements is not None:
-            times = pack_times(self._reading.times, self._reading.pace)
+            times = pack_times(self.reading.times, self.reading.pace)
             result = result._replace(measurements=pack_measurements(measurements), times=times)
         return result._replace(
             compute_us=sum(compute for compute, _ in self._times) or round(self._first_step * 1e6),
             wait_us=sum(wait for _, wait in self._times),
-            flags=self._reading.flags,
-            tones=self._reading.widened(result.tones),
             boot=boot,
             began=began,
             log=tuple([entry._replace(compute_us=compute, wait_us=wait) for entry, (compute, wait) in timed]),

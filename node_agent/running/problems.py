@@ -1,10 +1,13 @@
-"""From a sensor's readings to the problems that a pursuit solves, frame after frame."""
+"""From a sensor's readings to the problems that a pursuit solves, and on to its results."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
 
-from node_agent.pursuit.problem import Fit, Problem
+from node_agent.protocol.results import Result
+from node_agent.pursuit.leftover import strongest_leftover
+from node_agent.pursuit.problem import Fit, Problem, norm
 from node_agent.pursuit.tuning import Tuning
 from node_agent.sensing import Sensing
 from node_agent.sensors.base import Reading
@@ -20,8 +23,8 @@ class Problems:
 
     def __init__(self, sensing: Sensing, rate: float, tuning: Tuning) -> None:
         self.dictionary = sensing.dictionary()
-        self.last: Fit | None = None
-        """What the frame before ended with, if it had a signal."""
+        self._last: Fit | None = None
+        self._posed: Problem | None = None
         self._sensing, self._rate, self._tuning = sensing, rate, tuning
         self._waves = sensing.waves(rate)
 
@@ -40,6 +43,26 @@ class Problems:
 
     def pose(self, reading: Reading) -> Problem | None:
         """None if the reading has too few measurements for K atoms."""
+        self._posed = self._problem_of(reading)
+        return self._posed
+
+    def finish(self, result: Result, reading: Reading, fit: Fit | None) -> Result:
+        """With what only this node can say of the frame. The next frame starts from `fit`."""
+        self._last, problem = fit, self._posed
+        return result._replace(
+            flags=reading.flags,
+            rms=self._estimated_rms(problem) if problem and reading.rms is None else reading.rms,
+            peak=reading.peak,
+            local=strongest_leftover(problem, fit) if problem and fit else None,
+        )
+
+    def _estimated_rms(self, problem: Problem) -> float:
+        """From the measurements, for a sensor that gives no more."""
+        projection, rows = self._sensing.projection, problem.dictionary.freedom
+        gain = 1.0 if projection is None else norm(projection.ravel()) / math.sqrt(len(projection))
+        return problem.scale / math.sqrt(rows) / (gain or 1.0)
+
+    def _problem_of(self, reading: Reading) -> Problem | None:
         measurements, times = reading.measurements, reading.times
         if measurements is None:
             return None
@@ -52,5 +75,7 @@ class Problems:
             dictionary, measurements, times = sensing.dictionary(), measurements[kept], times[kept]
         if times is not None or reading.pace != 1:
             waves = sensing.waves(self._rate, times, reading.pace)
-        last = tuple(sorted(self.last.atoms)) if self.last else ()
-        return Problem(dictionary, measurements, self._tuning, last, waves=waves, last_fit=self.last)
+        if waves and reading.pace_error:
+            waves = replace(waves, pace_error=reading.pace_error)
+        last = tuple(sorted(self._last.atoms)) if self._last else ()
+        return Problem(dictionary, measurements, self._tuning, last, waves=waves, last_fit=self._last)

@@ -223,7 +223,7 @@ class Runner:
     def _end(self, frame: OpenFrame, now: float) -> None:
         ended = self.clock.end_of(frame.number) if self._config.period else now
         result = frame.result(self._config, self._boot, ended - self._window_s)
-        self._frame, self._problems.last = None, frame.pursuit.fit
+        self._frame, result = None, self._problems.finish(result, frame.reading, frame.pursuit.fit)
         counters = self._outlets.counters
         counters["frames"] += 1
         if missed := sum(1 for round_ in frame.pursuit.rounds if round_.missing):

@@ -9,7 +9,6 @@ import numpy as np
 
 from node_agent.arrays import Array, Reals
 from node_agent.errors import InputError
-from node_agent.pursuit.problem import Tone
 from node_agent.sensing import Sensing
 
 _LEAST_PRESENT = 0.5
@@ -31,12 +30,9 @@ class Reading:
     """The usual time from one sample of the window to the next, in nominal periods."""
     pace_error: float = 0.0
     """The standard error of a `pace` that was measured, as a share of it and so of every frequency."""
-
-    def widened(self, tones: tuple[Tone, ...]) -> tuple[Tone, ...]:
-        """Tones that were found in this reading, with the doubt about its pace in their errors."""
-        return tuple(
-            tone._replace(hz_error=math.hypot(tone.hz_error, tone.hz * self.pace_error)) for tone in tones
-        )
+    rms: float | None = None
+    peak: float | None = None
+    """These two are of the whole window, from a sensor that sees it."""
 
 
 def reading_of(
@@ -62,7 +58,10 @@ def reading_of(
         measurements = sensing.compress(samples)
     if not np.isfinite(measurements).all():
         return Reading(None, (*flags, "gap"))
-    return Reading(measurements, flags, None if times is None else times[taken], pace)
+    swings = np.abs(samples[present] - (samples[present].mean() if sensing.remove_offset else 0.0))
+    peak = float(swings.max())
+    rms = peak * math.sqrt(np.mean((swings / (peak or 1.0)) ** 2))  # Squares might leave the float range.
+    return Reading(measurements, flags, None if times is None else times[taken], pace, rms=rms, peak=peak)
 
 
 @dataclass

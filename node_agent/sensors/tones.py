@@ -10,7 +10,7 @@ from numpy.random import default_rng  # Now, since numpy would load it within th
 
 from node_agent.errors import InputError
 from node_agent.sensing import Sensing
-from node_agent.sensors.base import Reading, Sensor, require_samples
+from node_agent.sensors.base import Reading, Sensor, reading_of, require_samples
 
 _MAX_DB = 300
 
@@ -92,7 +92,7 @@ class Tones(Sensor):
         # One at a time, so that memory does not grow with their number.
         for tone, strength, phase in zip(hz, strengths, phases, strict=True):
             samples += strength * np.exp(2j * np.pi * (tone * seconds + phase))
-        return Reading(self.sensing.compress(samples if basis.is_complex else samples.real))
+        return reading_of(samples if basis.is_complex else samples.real, self.sensing)
 
 
 def create(settings: Settings, node: str, folder: Path) -> Sensor:
