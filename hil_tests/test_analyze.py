@@ -4,6 +4,7 @@ import numpy as np
 
 from gateway.lab.overlap import compare
 from gateway.local.broker import free_port
+from tests.support.uneven import COUNT, HZ, save, stalled
 
 
 def test_the_steel_frame_through_a_broker_is_accurate_and_equals_memory(cli, recordings):
@@ -31,6 +32,19 @@ def test_silent_windows_and_odd_channel_names_pass_through_a_broker(cli, tmp_pat
     frames = cli(*command, "--transport", "mqtt").lines
 
     assert [len(frame["support"]) for frame in frames] == [0, 0, 2, 2, 2]
+    assert list(map(essence, frames)) == list(map(essence, cli(*command).lines))
+
+
+def test_true_times_pass_through_a_broker(cli, tmp_path):
+    times = stalled(100, 7.5) * np.linspace(1, 1.2, COUNT)
+    path = save(tmp_path, times, {"time (s)": times})
+    command = ("analyze", path, "-k", 2, "--algorithm", "gridless", "--json")
+
+    frames = cli(*command, "--transport", "mqtt").lines
+
+    np.testing.assert_allclose(
+        [[tone["hz"] for tone in each["tones"]] for each in frames], [HZ] * 4, atol=0.05
+    )
     assert list(map(essence, frames)) == list(map(essence, cli(*command).lines))
 
 

@@ -1,10 +1,15 @@
 """What real agents recorded is exported while they run, and replays to the same supports."""
 
+import csv
+import re
 import shutil
 
 import numpy as np
+import pytest
 
+import copursuit
 from hil_tests.networks import PAPER
+from tests.support.uneven import COUNT, HZ, save, stalled
 
 
 def test_a_recorded_run_replays_to_the_same_supports(fleet, cli, tmp_path):
@@ -49,3 +54,40 @@ def test_export_while_the_gateway_runs(fleet, cli, tmp_path):
     assert np.isfinite(found).any(axis=(1, 2)).all()
     assert np.nanmax(abs(found / [*amplitudes.values()] - 1)) < 1e-6
     assert cli("runs", made.path, "--json").lines[0]["ended_utc"] is None
+
+
+@pytest.mark.parametrize(("algorithm", "other"), [("gridless", "dcsp"), ("dcsp", "gridless")])
+def test_an_uneven_run_is_replayed_and_exported_with_its_times(fleet, cli, tmp_path, algorithm, other):
+    times = stalled(100, 7.5) * np.linspace(1, 1.2, COUNT)
+    path = save(tmp_path, times, {"time (s)": times})
+    made = fleet(
+        3,
+        sensor={"kind": "replay", "file": str(path)},
+        signal={"rate": copursuit.read(path).rate},
+        pursuit={"algorithm": algorithm, "k": 2, "track": algorithm == "gridless"},
+        timing={"period": 0, "frames": 4},
+        log={"measurements": True},
+    ).run()
+
+    replayed = {
+        name: cli("replay", made.path, "--json", "--algorithm", name).lines for name in (algorithm, other)
+    }
+    assert len(replayed[algorithm]) == 4
+    for line in replayed[algorithm]:
+        assert all(line[key] == line["logged"][key] for key in ("nodes", "tones", "warnings"))
+        assert (line["differing"], line["disturbed"]) == ([], False)
+    for gridless, dcsp in zip(replayed["gridless"], replayed["dcsp"], strict=True):
+        np.testing.assert_allclose([tone["hz"] for tone in gridless["tones"]], HZ, atol=0.2)
+        assert ["uneven" in str(line["warnings"]) for line in (gridless, dcsp)] == [False, True]
+    verb = "gains" if other == "gridless" else "loses"
+    assert re.search(rf"{verb} 50\.[23]\d* 119\.[56]", cli("replay", made.path, "--algorithm", other).out)
+
+    node = cli("export", made.path, "--measurements", "--format", "jsonl").lines[0]["nodes"]["n0"]
+    rows = [*csv.DictReader(cli("export", made.path, "--measurements").out.splitlines())][
+        : len(node["times"])
+    ]
+    assert [float(row["time"]) if row["time"] else None for row in rows] == node["times"]
+    cli("export", made.path, "--measurements", "-o", tmp_path / "out.npz")
+    with np.load(tmp_path / "out.npz") as arrays:
+        np.testing.assert_array_equal(arrays["times"][0, 0], np.array(node["times"], float))
+        assert arrays["pace"][0, 0] == node["pace"] == float(rows[0]["pace"]) < 0.9

@@ -6,7 +6,9 @@ import numpy as np
 import pytest
 
 import copursuit
+from gateway.lab.overlap import compare
 from gateway.recordings import open_recording
+from gateway.recordings.sharpness import evened
 from node_agent.sensors.replay import window_times
 from tests.support.uneven import COUNT, HZ, ROWS, save, stalled
 
@@ -112,3 +114,11 @@ def test_a_window_is_cut_to_the_side_of_a_long_pause_that_holds_most():
     times, pace = window_times(np.arange(100.0) + 900 * (np.arange(100) >= 20))
     np.testing.assert_array_equal(times, [np.nan] * 20 + list(range(80)))
     assert pace == 1
+
+
+def test_the_true_spectrum_goes_by_the_times(tmp_path):
+    with open_recording([save(tmp_path, *UNEVEN["a lower rate"])]) as recording:
+        for start in (0, 1024, 3072):
+            even = evened(recording.read(start, 1024), recording.times(start, 1024))
+            peaks = np.array(compare(even, 3, []).reference) * recording.rate / 1024
+            assert all(abs(peaks - hz).min() < 0.6 for hz in HZ)

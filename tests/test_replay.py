@@ -18,7 +18,7 @@ def log(tmp_path):
 @pytest.mark.parametrize("algorithm", NAMES)
 def test_any_algorithm_finds_the_tones_in_the_log_alone(cli, log, algorithm):
     def forgotten(_, results):
-        return {name: got._replace(support=(1, 2, 3)) for name, got in results.items()}
+        return {name: got._replace(support=(1, 2, 3), tones=()) for name, got in results.items()}
 
     log_run(log, 1, edit=forgotten)
     (line,) = cli("replay", log, "--algorithm", algorithm, "--json").lines
@@ -70,3 +70,12 @@ def test_refusals(cli, log):
     with closing(sqlite3.connect(log)) as db, db:
         db.execute("UPDATE dictionaries SET data = (SELECT data FROM dictionaries WHERE id = 1)")
     assert "dictionary of south-2" in cli("replay", log, "--run", 1).error()
+
+
+def test_tones_are_compared_across_the_grid_and_off_it(cli, log):
+    log_run(log, 2, noise=0.02)
+    log_run(log, 2, noise=0.02, pursuit={"algorithm": "gridless", "track": True})
+    for run, other in ((1, "gridless"), (2, "dcsp")):
+        words = cli("replay", log, "--run", run, "--algorithm", other).out
+        assert "tones are the same in 2 of 2 frames, and a node's in 6 of 6" in words
+    assert cli("replay", log, "-k", 2).out.count("3 of 3  loses ") == 2

@@ -1,6 +1,7 @@
 """Writes the folder that each node needs: its node.toml, and whatever that names."""
 
 import re
+import shutil
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,7 @@ from gateway.network.config import Network
 from gateway.network.replays import open_sources
 from gateway.security.files import SECRET, keep_out_of_git, write
 from node_agent.mqtt.broker import Broker
+from node_agent.sensors.replay import times_file
 from node_agent.settings import FORMAT
 
 SETTINGS = "node.toml"
@@ -32,6 +34,10 @@ def write_node_files(network: Network, folder: Path, state: str = "state") -> di
     for recording, names in open_sources(network.replays):
         for channel, name in enumerate(names):
             recording.save_channel(channel, folder / name / _REPLAY)
+            # A channel that was saved before, as `analyze` does for its agents, brings its times along.
+            source = network.replays[name].path
+            if source.suffix == ".npy" and times_file(source).exists():
+                shutil.copyfile(times_file(source), times_file(folder / name / _REPLAY))
     return {name: folder / name / SETTINGS for name in network.names}
 
 

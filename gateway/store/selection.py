@@ -13,9 +13,9 @@ from gateway.findings.tones import merged
 from gateway.findings.verdict import Verdict
 from gateway.findings.watch import Event
 from gateway.store.reader import LogReader, Run, result_columns, result_from
-from node_agent.arrays import Array
+from node_agent.arrays import Array, Reals
 from node_agent.errors import InputError
-from node_agent.protocol.results import Result, unpack_measurements
+from node_agent.protocol.results import Result, unpack_measurements, unpack_times
 from node_agent.sensing import Sensing
 
 # The plus keeps SQLite on the primary key, where it need not sort.
@@ -122,6 +122,19 @@ def measurements_of(logged: Logged, node: str) -> Array | None:
         return None
     values = unpack_measurements(result.measurements)
     return values if len(values) == logged.run.spec.nodes[node].m else None
+
+
+def times_of(logged: Logged, node: str) -> tuple[Reals | None, float]:
+    """The times and the pace of the reading that a node recorded."""
+    result = logged.frame.results.get(node)
+    return unpack_times(result.times if result else b"")
+
+
+def most_times(log: LogReader, stretch: Stretch) -> int | None:
+    """The most times that one result holds. None if all samples were even and on time."""
+    query = "SELECT max(length(times)) / 8 - 1 FROM results WHERE run = ? AND frame BETWEEN ? AND ?"
+    most: int | None = log.db.execute(query, (stretch.run.id, stretch.first, stretch.last)).fetchone()[0]
+    return most
 
 
 def read_sensing(log: LogReader, run: Run, node: str) -> Sensing:

@@ -1,19 +1,33 @@
 """A recorded run solved again from the log alone, and set against what its nodes found."""
 
-from collections.abc import Iterator, Mapping
+import math
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+
 from gateway.findings.frame import Frame
-from gateway.findings.verdict import judge
+from gateway.findings.verdict import Verdict, judge
 from gateway.lab.simulation import Simulation
 from gateway.network.run import RunSpec
 from gateway.store.reader import LogReader
-from gateway.store.selection import Detail, Logged, Stretch, measurements_of, read_frames, read_sensing
-from node_agent.protocol.results import GUESSED
+from gateway.store.selection import (
+    Detail,
+    Logged,
+    Stretch,
+    measurements_of,
+    read_frames,
+    read_sensing,
+    times_of,
+)
+from node_agent.protocol.results import GUESSED, Result
 from node_agent.pursuit.limits import check_search, honoured
 from node_agent.pursuit.machine import Stop
+from node_agent.pursuit.problem import Tone
 from node_agent.pursuit.registry import algorithm_named
+from node_agent.running.problems import UNEVEN
+from node_agent.sensing import Sensing
 from node_agent.sensors.base import Reading
 
 
@@ -24,12 +38,33 @@ class Comparison:
     """With the same nodes as `logged`."""
     disturbed: bool
     """The nodes did not have what the replay has, so even their own algorithm may find something else."""
+    by_tones: bool = False
+    """Either algorithm is off the grid, where a bin's edge parts nothing."""
 
     @property
     def differing(self) -> list[str]:
-        """The nodes whose support is another."""
+        """The nodes that found something else."""
         replayed = self.replayed.results
-        return [name for name, got in self.logged.results.items() if got.support != replayed[name].support]
+        return [name for name, got in self.logged.results.items() if not self._same(got, replayed[name])]
+
+    @property
+    def is_same(self) -> bool:
+        """For the network."""
+        return self._same(self.logged.verdict, self.replayed.verdict)
+
+    def _same(self, one: Result | Verdict, other: Result | Verdict) -> bool:
+        if self.by_tones:
+            return not (lacking(one.tones, other.tones) or lacking(other.tones, one.tones))
+        return one.support == other.support
+
+
+def lacking(tones: Sequence[Tone], others: Sequence[Tone]) -> list[Tone]:
+    """The tones that are further than three standard errors from all the others."""
+    return [
+        tone
+        for tone in tones
+        if all(abs(tone.hz - other.hz) > 3 * math.hypot(tone.hz_error, other.hz_error) for other in others)
+    ]
 
 
 def varied(spec: RunSpec, algorithm: str | None, pursuit: Mapping[str, Any]) -> RunSpec:
@@ -55,10 +90,13 @@ def replay(log: LogReader, stretch: Stretch, spec: RunSpec) -> Iterator[Comparis
             fourier=spec.basis.name == "fourier",
         )
     frames = read_frames(log, stretch, Detail(tuple(spec.nodes), measurements=True))
-    return _compare(frames, Simulation(spec, sensings), spec)
+    return _compare(frames, sensings, spec)
 
 
-def _compare(frames: Iterator[Logged], simulation: Simulation, spec: RunSpec) -> Iterator[Comparison]:
+def _compare(
+    frames: Iterator[Logged], sensings: Mapping[str, Sensing], spec: RunSpec
+) -> Iterator[Comparison]:
+    simulation = Simulation(spec, sensings)
     in_step_at = 0  # The frame that a run which tracks is known to begin with the replay's supports.
     for logged in frames:
         # As in the logged verdict, a result whose frame was guessed counts only if there is no other.
@@ -66,7 +104,7 @@ def _compare(frames: Iterator[Logged], simulation: Simulation, spec: RunSpec) ->
         results = {name: got for name, got in results.items() if GUESSED not in got.flags} or results
         frame = replace(logged.frame, results=results)
         readings = dict.fromkeys(spec.nodes, Reading(None)) | {
-            name: Reading(measurements_of(logged, name), result.flags) for name, result in results.items()
+            name: _reading(logged, name, sensings[name], simulation.setting.off_grid) for name in results
         }
         replayed = replace(simulation.frame(frame.number, readings), utc=frame.utc)
         if len(results) < len(spec.nodes):
@@ -77,7 +115,18 @@ def _compare(frames: Iterator[Logged], simulation: Simulation, spec: RunSpec) ->
             for name, result in results.items()
         )
         out_of_step = logged.run.spec.tuning.track and frame.number != in_step_at
-        comparison = Comparison(frame, replayed, bool(frame.verdict.missing) or unrecorded or out_of_step)
+        disturbed = bool(frame.verdict.missing) or unrecorded or out_of_step
+        by_tones = simulation.setting.off_grid or logged.run.spec.setting.off_grid
+        comparison = Comparison(frame, replayed, disturbed, by_tones)
         if len(results) == len(spec.nodes) and not (comparison.disturbed and comparison.differing):
             in_step_at = frame.number + 1
         yield comparison
+
+
+def _reading(logged: Logged, node: str, sensing: Sensing, off_grid: bool) -> Reading:
+    result, (times, pace) = logged.frame.results[node], times_of(logged, node)
+    if times is not None and (len(times) != len(sensing.taken) or np.isnan(times).all()):
+        return Reading(None, result.flags)
+    # Uneven times are a fault only to an algorithm that cannot use them.
+    flags = tuple(flag for flag in result.flags if not (flag == UNEVEN and off_grid and result.times))
+    return Reading(measurements_of(logged, node), flags, times, pace)

@@ -10,7 +10,7 @@ import numpy as np
 from gateway.findings.fields import RESULT, ROUND, VERDICT, Fields
 from gateway.store.export.contents import Contents
 from gateway.store.export.growing import Numbers, Texts, Variable
-from gateway.store.selection import Logged, measurements_of, read_sensing
+from gateway.store.selection import Logged, measurements_of, most_times, read_sensing, times_of
 from node_agent.arrays import Array
 from node_agent.pursuit.machine import Stop
 
@@ -81,6 +81,9 @@ class Variables:
             rows |= {f"round_{key}": row for key, row in own.items()}
         if self._detail.measurements:
             rows["measurements"] = complex, (*nodes, self._m)
+            counts = [most_times(self._contents.log, stretch) for stretch in self._contents.stretches]
+            if uneven := [count for count in counts if count is not None]:
+                rows |= {"times": (float, (*nodes, max(self._m, *uneven))), "pace": (float, nodes)}
         self._numbers = {name: Numbers(self._scratch(), *row) for name, row in rows.items()}
 
     def _rows(self, fields: Fields) -> dict[str, _Row]:
@@ -122,6 +125,10 @@ class Variables:
         if self._detail.measurements:
             self._numbers["measurements"].add(
                 [self._measurements(logged, name) for name in self._detail.nodes]
+            )
+            timed = (times_of(logged, name) for name in self._detail.nodes)
+            self._add(
+                "", *({"times": [] if times is None else [*times], "pace": pace} for times, pace in timed)
             )
 
     def _measurements(self, logged: Logged, node: str) -> Array:

@@ -3,6 +3,7 @@
 import codecs
 import csv
 import json
+import math
 import re
 from collections.abc import Iterable, Iterator
 from functools import cache, lru_cache
@@ -15,7 +16,7 @@ from gateway.findings.frame import frame_json, iso_utc
 from gateway.findings.verdict import Verdict
 from gateway.network.run import RunSpec
 from gateway.store.export.contents import Contents
-from gateway.store.selection import Logged, measurements_of
+from gateway.store.selection import Logged, measurements_of, most_times, times_of
 from gateway.text import printable
 from node_agent.protocol.results import GUESSED, Result
 
@@ -51,20 +52,24 @@ def write_jsonl(file: IO[bytes], contents: Contents, frames: Iterable[Logged]) -
                 node["log"] = [*map(ROUND.flat, result.log)]
             if contents.detail.measurements:
                 node["measurements"] = _listed_measurements(logged, name)
+                if result.times:
+                    node["times"], node["pace"] = _listed_times(logged, name)
         file.write(f"{json.dumps(line)}\n".encode())
 
 
 def write_csv(file: IO[bytes], contents: Contents, frames: Iterable[Logged]) -> None:
     """One table, of the finest detail that was asked for."""
-    detail = contents.detail
+    detail, last = contents.detail, ""
     if detail.measurements:
         header, shapes, rows = "node index real imag dictionary", {}, _measurement_rows
+        if any(most_times(contents.log, stretch) is not None for stretch in contents.stretches):
+            last = " time pace"
     elif detail.rounds:
         header, shapes, rows = _ROUND_HEADER, ROUND.shapes, _round_rows
     else:
         header, shapes = (_NODE_HEADER, RESULT.shapes) if detail.nodes else (_SUMMARY_HEADER, VERDICT.shapes)
         rows = _node_rows
-    columns = f"run frame utc {header} utc_estimated config".split()
+    columns = f"run frame utc {header} utc_estimated config{last}".split()
     columns += [key for key in shapes if key not in (*columns, *_BY_ATOM)]
     configs = {run["run"]: _short(run["config_sha256"]) for run in contents.meta["runs"]}
     writer, cells = csv.writer(codecs.getwriter("utf-8")(file), lineterminator="\n"), itemgetter(*columns)
@@ -121,8 +126,11 @@ def _round_rows(logged: Logged, name: str, result: Result) -> Rows:
 
 def _measurement_rows(logged: Logged, name: str, result: Result) -> Rows:
     values = measurements_of(logged, name)
-    for index, value in enumerate([] if values is None else values.tolist()):
-        yield {"index": index, "real": value.real, "imag": value.imag}
+    listed, (times, pace) = [] if values is None else values.tolist(), _listed_times(logged, name)
+    if times is None or len(times) != len(listed):  # A projection's measurement has no one time.
+        times = [None] * len(listed)
+    for index, (value, time) in enumerate(zip(listed, times, strict=True)):
+        yield {"index": index, "real": value.real, "imag": value.imag, "time": time, "pace": pace}
 
 
 def _own_utc(logged: Logged, name: str) -> str | None:
@@ -147,3 +155,8 @@ def _listed_measurements(logged: Logged, node: str) -> list[Any] | None:
     if (values := measurements_of(logged, node)) is None:
         return None
     return [[value.real, value.imag] if isinstance(value, complex) else value for value in values.tolist()]
+
+
+def _listed_times(logged: Logged, node: str) -> tuple[list[float | None] | None, float]:
+    times, pace = times_of(logged, node)
+    return None if times is None else [None if math.isnan(time) else time for time in times.tolist()], pace
