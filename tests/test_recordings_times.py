@@ -46,6 +46,8 @@ UNEVEN = {
     "a counter that wraps": counted(SCATTERED, SCATTERED % 256, rate=500),
     "a counter in steps": counted(KEPT, KEPT * 4 % 1024),
     "a counter of four bits": counted(KEPT, KEPT % 16),
+    "every third row lost": counted(ROWS[ROWS % 3 < 2], ROWS[ROWS % 3 < 2] % 256),
+    "rare lost rows by the clock": stamped(ROWS[ROWS % 25 < 24] / 1000, stamp=lambda times: times.round(3)),
     "half the rows lost": counted(*[ROWS[ROWS % 20 < 10]] * 2),
     "a counter beside late stamps": (
         SCATTERED / 1000,
@@ -56,6 +58,9 @@ UNEVEN = {
 EVEN = {
     "milliseconds": stamped(ROWS / 800, stamp=lambda times: times.round(3)),
     "one long step in nine": stamped(ROWS / 900, stamp=lambda times: times.round(3)),
+    "one long step in 24": stamped(ROWS / 960, stamp=lambda times: times.round(3)),
+    "a rare long step": stamped(ROWS / 999, stamp=lambda times: times.round(3)),
+    "tenths of a millisecond": stamped(ROWS / 512, stamp=lambda times: times.round(4)),
     "a rare repeat": stamped(ROWS / 1001, stamp=lambda times: times.round(3)),
     "tenths of a second": stamped(ROWS / 1024, stamp=lambda times: np.floor(times * 10) / 10),
     "late stamps": stamped(ROWS / 1000, stamp=lambda times: times + RNG.uniform(0, 9e-4, COUNT)),

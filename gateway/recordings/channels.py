@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from gateway.recordings.clock import Clock, is_clock_name, read_clock, timed_by
+from gateway.recordings.clock import Clock, is_clock_name, read_clock, timed_by, without_gaps
 from gateway.recordings.options import ReadOptions, option
 from gateway.recordings.selection import listing, select
 from gateway.recordings.survey import Kind, Profile, kind_of, survey
@@ -79,6 +79,9 @@ def choose_channels(table: Table, reading: ReadOptions) -> Channels:
         positions = select(reading.columns, names, source)
     clock = _clock(table, kinds, names, profiles, exact=False)
     lags = Lags(table.grid, clock, _stretches(table, clock, []))
+    if lags.has_false_gaps(positions):
+        clock = without_gaps(clock, table.grid.rows)
+        lags = Lags(table.grid, clock, _stretches(table, clock, []))
     trust = lags.trust(positions)
     if trust is Trust.EACH and not clock.is_even:
         clock = _clock(table, kinds, names, profiles, exact=True)

@@ -14,6 +14,7 @@ from node_agent.arrays import Array, Reals
 MAX_STRETCH = 10
 """Gaps add at most this many times a file's rows: a clock set by years is not years of missing samples."""
 
+_MARKED = "are marked, and the others keep their time"
 _STEPS_JUDGED = 50_000
 _LEAST_FILLED = 0.65
 """Frequent stalls become gaps only if this share of the samples is left. Otherwise the rows close up."""
@@ -141,6 +142,14 @@ def _with_rate(clock: Clock, walk: "_Walk", column: Column) -> Clock:
     return clock
 
 
+def without_gaps(clock: Clock, rows: int) -> Clock:
+    """A clock whose long steps were only those of rounding."""
+    slower = 1 + sum(missing for _, missing in clock.gaps) / (rows - 1)
+    rate = clock.rate and _roundest(clock.rate / slower, 1 / rows)
+    notes = [note for note in clock.notes if _MARKED not in note]
+    return replace(clock, gaps=[], step=clock.step * slower, rate=rate, notes=notes)
+
+
 def timed_by(counter: Clock, timed: Clock, rows: int) -> Clock:
     """A counter, with the rate at which it rose by a time column."""
     counted, seen = (rows - 1 + sum(missing for _, missing in each.gaps) for each in (counter, timed))
@@ -256,7 +265,7 @@ def _add_gaps(clock: Clock, gaps: list[tuple[int, int]], rows: int, label: str) 
     if not gaps:
         return
     total = sum(missing for _, missing in gaps)
-    outcome = f"the missing samples ({total}) are marked, and the others keep their time"
+    outcome = f"the missing samples ({total}) {_MARKED}"
     if total > MAX_STRETCH * rows:
         clock.is_cut = True
         most = max(1, rows // len(gaps))

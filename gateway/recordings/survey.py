@@ -126,11 +126,8 @@ def _ramp(column: Column, profile: Profile) -> Kind | None:
         return Kind.INDEX
     if not column.header and profile.wrap >= _LEAST_WRAP and profile.unit_steps >= 0.7 * steps:
         return Kind.INDEX
-    if (
-        is_named_index
-        and profile.is_whole
-        and min(profile.rises - 0.3 * steps, profile.even_steps) >= steps / 2
-    ):
+    is_regular = profile.wrap or profile.even_steps >= steps / 2
+    if is_named_index and profile.is_whole and is_regular and profile.rises >= 0.8 * steps:
         return Kind.INDEX
     if profile.falls <= 1 and min(profile.rises, profile.even_steps) >= 0.7 * steps:
         return Kind.INDEX if is_named_index else Kind.TIME

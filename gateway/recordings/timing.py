@@ -41,6 +41,16 @@ class Lags:
         """What rounding or jitter can explain, going by how far the lag moves between two readings."""
         self._range = high - low
 
+    def has_false_gaps(self, positions: list[int]) -> bool:
+        """Whole milliseconds at 960 Hz look just like 1000 Hz with single rows lost."""
+        gaps = self._clock.gaps
+        if self._clock.counts or not gaps or any(missing > 1 for _, missing in gaps):
+            return False
+        start = max(0, gaps[len(gaps) // 2][0] - _JUDGED_ROWS // 2)
+        samples = self._grid.read(start, _JUDGED_ROWS)[:, positions[:_JUDGED_CHANNELS]]
+        rows: Array = start + np.arange(len(samples))
+        return is_sharper(*(fmean(unexplained(samples, at) or [1]) for at in (rows, self._places(rows))))
+
     def trust(self, positions: list[int]) -> Trust:
         """Where the signal does not tell, a counter is believed, and a time column in its trend."""
         if self._range <= ON_TIME:
@@ -49,7 +59,7 @@ class Lags:
         left: tuple[list[float], ...] = [], [], []
         for start in {0, last // 2, min(max(0, self._worst - _JUDGED_ROWS // 2), last)}:
             samples = self._grid.read(start, _JUDGED_ROWS)[:, positions[:_JUDGED_CHANNELS]]
-            rows = start + np.arange(len(samples))
+            rows: Array = start + np.arange(len(samples))
             lags, places = self._of(rows), self._places(rows)
             for shares, lag in zip(left, (0 * lags, self._trend(rows, lags), lags), strict=True):
                 shares.extend(unexplained(samples, places + lag))
@@ -58,7 +68,7 @@ class Lags:
             return Trust.NONE if is_sharper(even, each) else Trust.EACH
         if is_sharper(each, min(even, trend)):
             return Trust.EACH
-        is_straight = self._range <= 1.5 * self._blur and not is_sharper(trend, even)
+        is_straight = self._range <= 3 * self._blur and not is_sharper(trend, even)
         return Trust.NONE if is_straight or even < trend / 2 else Trust.TREND
 
     def times(self, trust: Trust, scale: float) -> Grid | None:
