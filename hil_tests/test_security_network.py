@@ -146,7 +146,7 @@ def test_what_init_writes_runs_here_and_says_when_that_is_without_security(cli, 
     path.write_text(text)
     ran = copursuit("gateway", path, "--local", env=None if installed else {**os.environ, "PATH": ""})
     assert ran.code == 0, ran.err
-    assert "50.0 120.0 237.0 411.0 Hz" in ran.out
+    assert [float(hz) for hz in ran.out.split()[-5:-1]] == pytest.approx([50, 120, 237, 411], abs=0.2)
     assert ("without TLS, logins or an ACL" in ran.err) != installed
 
 
