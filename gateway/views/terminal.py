@@ -44,7 +44,7 @@ def frame_line(frame: Frame, spec: RunSpec) -> str:
     verdict = frame.verdict
     found = (
         name_tones(verdict.tones)
-        if verdict.tones
+        if verdict.tones and spec.setting.off_grid
         else name_support(verdict.support, verdict.amplitudes, spec)
     )
     warnings = "".join(f"  [{printable(warning)}]" for warning in verdict.warnings)
@@ -59,7 +59,7 @@ def name_support(support: Sequence[int], amplitudes: Sequence[float], spec: RunS
     tones = merged(support, amplitudes, spec.setting)
     if not tones:
         return "atoms " + " ".join(map(str, support))
-    return name_tones(tones)
+    return " ".join(hz_text(tone.hz, spec) for tone in tones) + " Hz"
 
 
 def name_tones(tones: Sequence[Tone]) -> str:
