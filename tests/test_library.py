@@ -46,6 +46,7 @@ def logged(tmp_path):
     log_run(path := tmp_path / "log.db")
     log_run(path, frames=5, start=START + 3600)
     with LogWriter(path) as log, log.transaction():
+        log.db.execute("DELETE FROM events")
         for run, utc in zip(log.runs(), (START + 120, START + 3720), strict=True):
             log.add_signal_events(run, Frame(2, None, {}, [Event(2, "appeared", 10)], utc))
     return path

@@ -6,10 +6,13 @@ from datetime import UTC, datetime
 from typing import Any
 
 from gateway.findings.fields import RESULT, VERDICT
+from gateway.findings.sightings import Sighting
+from gateway.findings.standing import Standing
 from gateway.findings.verdict import Verdict
-from gateway.findings.watch import Event
+from gateway.findings.watch import Event, Watch
 from gateway.network.run import RunSpec
 from node_agent.protocol.results import Result
+from node_agent.pursuit.problem import Tone
 
 
 @dataclass(frozen=True)
@@ -20,10 +23,35 @@ class Frame:
     events: Sequence[Event] = ()
     utc: float | None = None
     """When its window began, in seconds since 1970. None for a recording."""
+    sightings: Sequence[Sighting] = ()
+    """The tracks that it shows, also those at one node. One that begins brings its earlier frames along."""
+    conclusive: bool = True
+    """False if it is no evidence of change, since most nodes lacked their neighbors or data. Not logged."""
+
+    def track_of(self, tone: Tone) -> int | None:
+        """For one of the network's tones or a node's. None for noise, and until a track has begun."""
+        near = [
+            (offset, each.track)
+            for each in self.sightings
+            if each.frame == self.number
+            and (offset := abs(each.hz - tone.hz)) <= 3 * min(each.hz_error, tone.hz_error)
+        ]
+        return min(near)[1] if near else None
+
+
+def watched(
+    watch: Watch, number: int, judged: tuple[Verdict, Standing], results: Mapping[str, Result]
+) -> Frame:
+    """Show a watch the next frame."""
+    verdict, standing = judged
+    events = watch.update(number, standing, results, verdict)
+    return Frame(number, verdict, results, events, None, watch.sightings, watch.conclusive)
 
 
 def frame_json(frame: Frame, spec: RunSpec) -> dict[str, Any]:
     verdict = VERDICT.json(frame.verdict)
+    for entry, tone in zip(verdict["tones"], frame.verdict.tones, strict=True):
+        entry["track"] = frame.track_of(tone)
     return {
         "frame": frame.number,
         **({} if frame.utc is None else {"utc": iso_utc(frame.utc)}),

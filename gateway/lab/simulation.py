@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
-from gateway.findings.frame import Frame
+from gateway.findings.frame import Frame, watched
 from gateway.findings.tones import with_tones
 from gateway.findings.verdict import judge
 from gateway.findings.watch import Watch
@@ -38,5 +38,4 @@ class Simulation:
         for (name, each), trace in zip(self._problems.items(), traces, strict=True):
             result = result_of("", number, trace.outcome, trace.rounds, trace.sizes)
             results[name] = with_tones(each.finish(result, readings[name], trace.fit), self.setting)
-        verdict, standing = judge(results, self.setting)
-        return Frame(number, verdict, results, self._watch.update(number, standing, results))
+        return watched(self._watch, number, judge(results, self.setting), results)

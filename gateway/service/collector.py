@@ -7,10 +7,10 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
-from gateway.findings.frame import Frame
+from gateway.findings.frame import Frame, watched
 from gateway.findings.tones import with_tones
 from gateway.findings.verdict import judge
-from gateway.findings.watch import Watch
+from gateway.findings.watch import Watch, has_tracks
 from gateway.network.run import Setting, norms_of
 from gateway.store.dating import Dating
 from gateway.store.reader import Run
@@ -87,20 +87,21 @@ class Collector:
                 run, MAX_FRAME if everything else self._horizon(run, now, gone), _SETTLE_AT_ONCE
             )
             self.busy |= len(numbers) == _SETTLE_AT_ONCE
-            last = self._log.last_frame(run)
+            last, frames = self._log.last_frame(run), []
             for number in numbers:
                 results = self._log.results(run, number)
                 # One whose frame was guessed may be from days later than the others.
                 results = {
                     name: each for name, each in results.items() if GUESSED not in each.flags
                 } or results
-                verdict, standing = judge(results, self.setting(run))
-                utc = self._log.settle(run, number, verdict, len(results))
+                judged = judge(results, self.setting(run))
+                utc = self._log.settle(run, number, judged[0], len(results))
                 if number > last:
-                    events = self._watch(run).update(number, standing, results)
-                    frame = Frame(number, verdict, results, events, utc)
-                    self._log.add_signal_events(run, frame)
-                    new.append((run, frame))
+                    frames.append(replace(watched(self._watch(run), number, judged, results), utc=utc))
+            if frames:
+                self._log.add_findings(run, frames)
+                self._log.keep_recollection(run, self._watch(run).recollection)
+                new += [(run, frame) for frame in frames]
         return new
 
     def setting(self, run: Run) -> Setting:
@@ -149,14 +150,16 @@ class Collector:
 
     def _watch(self, run: Run) -> Watch:
         if run.id not in self._watches:
-            self._watches[run.id] = Watch(run.spec.setting, self._log.signal_events(run))
+            past = self._log.signal_events(run), self._log.recollection(run)
+            self._watches[run.id] = Watch(run.spec.setting, *past)
         return self._watches[run.id]
 
 
 def _tones_fit(result: Result, setting: Setting) -> bool:
     """Only a node that is off the grid sends tones: one for each atom, at frequencies that the signal has."""
-    if setting.basis is None or not setting.off_grid:
-        return not result.tones
+    if setting.basis is None or not has_tracks(setting):
+        return not result.tones and not result.local
     high = setting.rate / 2 * (1 + 1e-9)  # A tone at the very limit has been rounded.
     low = -high * setting.basis.is_complex
-    return len(result.tones) == len(result.support) and all(low <= tone.hz <= high for tone in result.tones)
+    within = all(low <= tone.hz <= high for tone in (*result.tones, result.local) if tone)
+    return within and len(result.tones) == len(result.support) * setting.off_grid

@@ -16,6 +16,8 @@ from gateway.store.database import explain, open_database
 from node_agent.errors import InputError
 from node_agent.protocol.results import Result, RoundLog
 
+EVENT_COLUMNS = ", ".join(Event._fields)
+
 
 @dataclass(frozen=True)
 class Run:
@@ -72,7 +74,7 @@ class LogReader:
         return {name: found[name] for name in run.spec.nodes if name in found}
 
     def signal_events(self, run: Run) -> tuple[Event, ...]:
-        query = "SELECT frame, kind, atom, node FROM events WHERE run = ? AND frame NOT NULL ORDER BY id"
+        query = f"SELECT {EVENT_COLUMNS} FROM events WHERE run = ? AND frame NOT NULL ORDER BY id"
         return tuple(Event(*row) for row in self.db.execute(query, (run.id,)))
 
     def dictionary(self, digest: str, offset: int = 0, size: int = -1) -> bytes:

@@ -9,6 +9,8 @@ import sqlite3
 
 _DAY_S = 86400
 _FRAMES_AT_ONCE = 500
+_MINUTES_OUTLIVE_S = 31 * _DAY_S
+"""How much longer than frames the tracks' summaries by minute stay. Those by hour are never deleted."""
 
 
 def prune(db: sqlite3.Connection, keep_days: int, now: float) -> bool:
@@ -19,17 +21,29 @@ def prune(db: sqlite3.Connection, keep_days: int, now: float) -> bool:
     old = db.execute(
         "SELECT run, frame FROM frames WHERE utc < ? LIMIT ?", (cutoff, _FRAMES_AT_ONCE)
     ).fetchall()
-    for table in ("results", "frames", "unsettled"):
+    for table in ("results", "frames", "unsettled", "sightings"):
         db.executemany(f"DELETE FROM {table} WHERE run = ? AND frame = ?", old)
     if len(old) == _FRAMES_AT_ONCE:
         return True
-    # The latest word on each atom and node stays: it says what the state is now.
+    if _prune_minutes(db, cutoff - _MINUTES_OUTLIVE_S):
+        return True
+    # The latest word on each track, atom and node stays: it says what the state is now.
     db.execute(
         "DELETE FROM events WHERE utc < ? AND id NOT IN"
-        " (SELECT max(id) FROM events WHERE frame NOT NULL GROUP BY run, atom, node)",
+        " (SELECT max(id) FROM events WHERE frame NOT NULL "
+        " GROUP BY run, track, iif(track, NULL, atom), iif(track, NULL, node))",
         (cutoff,),
     )
     return False
+
+
+def _prune_minutes(db: sqlite3.Connection, cutoff: float) -> bool:
+    """The oldest hour of each run, whole, so that a reader finds all of an hour's minutes or none."""
+    query = "SELECT id, (SELECT min(start) FROM track_summaries WHERE run = id AND span = 60) FROM runs"
+    old = [(run, start) for run, start in db.execute(query) if start is not None and start < cutoff]
+    query = "DELETE FROM track_summaries WHERE run = ? AND span = 60 AND start < ?"
+    db.executemany(query, [(run, start - start % 3600 + 3600) for run, start in old])
+    return bool(old)
 
 
 def _cutoff(db: sqlite3.Connection, keep_days: int, now: float) -> float | None:

@@ -12,7 +12,8 @@ from gateway.findings.frame import Frame, iso_utc
 from gateway.findings.tones import merged
 from gateway.findings.verdict import Verdict
 from gateway.findings.watch import Event
-from gateway.store.reader import LogReader, Run, result_columns, result_from
+from gateway.store.reader import EVENT_COLUMNS, LogReader, Run, result_columns, result_from
+from gateway.store.track_rows import read_sightings
 from node_agent.arrays import Array, Reals
 from node_agent.errors import InputError
 from node_agent.protocol.results import Result, unpack_measurements, unpack_times
@@ -104,12 +105,14 @@ def read_frames(log: LogReader, stretch: Stretch, detail: Detail) -> Iterator[Lo
                 return
             number, utc, estimated, *fields = row
             results, times = _results(log, run, number, nodes, detail)
-            events = _events(log, run, number)
+            events, sightings = _events(log, run, number), read_sightings(log.db, run, number)
         found = VERDICT.from_row(fields)
         # The first release stored no tones.
         found["tones"] = found["tones"] or merged(found["support"], found["amplitudes"], run.spec.setting)
         verdict = Verdict(**found)
-        yield Logged(run, Frame(number, verdict, results, events, utc), utc, bool(estimated), times)
+        yield Logged(
+            run, Frame(number, verdict, results, events, utc, sightings), utc, bool(estimated), times
+        )
 
 
 def read_frame(log: LogReader, run: Run, number: int, detail: Detail) -> Logged | None:
@@ -170,5 +173,5 @@ def _results(
 
 
 def _events(log: LogReader, run: Run, frame: int) -> list[Event]:
-    query = "SELECT frame, kind, atom, node FROM events WHERE run = ? AND frame = ? ORDER BY id"
+    query = f"SELECT {EVENT_COLUMNS} FROM events WHERE run = ? AND frame = ? ORDER BY id"
     return [Event(*row) for row in log.db.execute(query, (run.id, frame))]

@@ -2,19 +2,22 @@
 
 import secrets
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from statistics import median
 
 import pydantic_core
+from pydantic import TypeAdapter
 
 from gateway.findings.fields import RESULT, VERDICT
 from gateway.findings.frame import Frame
 from gateway.findings.verdict import Verdict
+from gateway.findings.watch import Recollection
 from gateway.network.run import RunSpec
 from gateway.store.database import open_database
-from gateway.store.reader import LogReader, Run
+from gateway.store.reader import EVENT_COLUMNS, LogReader, Run
+from gateway.store.track_rows import add_tracks
 from node_agent import __version__
 from node_agent.errors import CopursuitError
 from node_agent.protocol.results import GUESSED, Result
@@ -122,9 +125,22 @@ class LogWriter(LogReader):
 
     def add_signal_events(self, run: Run, frame: Frame) -> None:
         self.db.executemany(
-            "INSERT INTO events (run, frame, utc, kind, atom, node) VALUES (?, ?, ?, ?, ?, ?)",
-            [(run.id, event.frame, frame.utc, event.kind, event.atom, event.node) for event in frame.events],
+            f"INSERT INTO events (run, utc, {EVENT_COLUMNS}) VALUES (?, ?, ?, ?, ?, ?, ?, ?)",
+            [(run.id, frame.utc, *event) for event in frame.events],
         )
+
+    def add_findings(self, run: Run, frames: Sequence[Frame]) -> None:
+        """The events and tracks of frames that are new."""
+        for frame in frames:
+            self.add_signal_events(run, frame)
+        add_tracks(self.db, run, frames)
+
+    def keep_recollection(self, run: Run, recollection: Recollection) -> None:
+        self.db.execute("INSERT OR REPLACE INTO watches VALUES (?, ?)", (run.id, to_json(recollection)))
+
+    def recollection(self, run: Run) -> Recollection | None:
+        row = self.db.execute("SELECT state FROM watches WHERE run = ?", (run.id,)).fetchone()
+        return TypeAdapter(Recollection).validate_json(row[0]) if row else None
 
     def add_network_events(self, run: Run, events: Iterable[tuple[float, str, str | None, str]]) -> None:
         """Each is (utc, kind, node, text)."""

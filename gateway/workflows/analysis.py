@@ -93,4 +93,11 @@ class Analysis:
                 names[node]: got._replace(missing=each(got.missing)) for node, got in frame.results.items()
             },
             events=[event._replace(node=event.node and names[event.node]) for event in frame.events],
+            sightings=[
+                seen._replace(
+                    node=seen.node and names[seen.node],
+                    amplitudes={names[node]: size for node, size in seen.amplitudes.items()},
+                )
+                for seen in frame.sightings
+            ],
         )

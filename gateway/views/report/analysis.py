@@ -30,7 +30,7 @@ def reporting(
                 for name, result in frame.results.items():
                     log.add_result(run, name, result, None)
                 utc = log.settle(run, frame.number, frame.verdict, len(frame.results))
-                log.add_signal_events(run, replace(frame, utc=utc))
+                log.add_findings(run, [replace(frame, utc=utc)])
                 if truth:
                     truth.add(frame)
                 yield frame
