@@ -10,16 +10,18 @@ from node_agent import __version__
 from node_agent.errors import CopursuitError, MalformedError, VersionError
 from node_agent.host import Supervisor, boot_id
 from node_agent.mqtt.link import Delivery, Link
+from node_agent.protocol import capture
 from node_agent.protocol.control import Ack, Chunk, Config, Status, decode, encode
 from node_agent.protocol.features import SPOKEN
 from node_agent.protocol.results import Result, encode_result
 from node_agent.protocol.schema import MAX_TEXT
-from node_agent.protocol.topics import Channel, Topics
+from node_agent.protocol.topics import TO_NODE, Channel, Topics
 from node_agent.pursuit.steps import Scope
 from node_agent.running.assignment import Assignment
 from node_agent.running.beacon import Beacon
 from node_agent.running.courier import Courier
 from node_agent.running.runner import Outlets, Runner
+from node_agent.running.tap import Tap
 from node_agent.sensing import Sensing
 from node_agent.sensors import open_sensor
 from node_agent.settings import Settings
@@ -56,6 +58,7 @@ class Agent:
         self._sensor = open_sensor(
             settings.sensor, settings.name, settings.path.parent, f"{settings.path}: sensor"
         )
+        self._tap = Tap(settings.capture, lambda piece: self._link.publish(self._own[Channel.RAW], piece))
         self._supervisor = Supervisor()
 
         self._assignment: Assignment | None = None
@@ -104,7 +107,7 @@ class Agent:
                 review_at = now + _REVIEW_S
                 self._review(now)
             send_at = self._courier.step(now, self._beacon.owns_name(now))
-            wake_at = min(wake_at, review_at, send_at, self._beacon.step(now))
+            wake_at = min(wake_at, review_at, send_at, self._beacon.step(now), self._tap.step(now))
 
     def _receive(self, delivery: Delivery, now: float) -> None:
         channel, sender = self._topics.split(delivery.topic)
@@ -128,6 +131,10 @@ class Agent:
         payload = delivery.payload
         if channel == Channel.ACK:
             self._courier.acknowledged(decode(Ack, payload).digest)
+        elif channel == Channel.ASK:
+            assignment = self._assignment
+            runner = assignment.runner if assignment and assignment.state == "running" else None
+            self._tap.ask(capture.decode(capture.Ask, payload), runner.clock if runner else None, now)
         elif channel == Channel.STATUS:
             self._beacon.hear(decode(Status, payload), now, retained=delivery.retained)
         elif channel == Channel.CONFIG:
@@ -157,7 +164,7 @@ class Agent:
         self._assignment = Assignment(config, self._settings.state, self._boot, self._runner, bookmark, now)
 
     def _runner(self, config: Config, sensing: Sensing) -> Runner:
-        outlets = Outlets(self._publish_vote, self._report, self._counters)
+        outlets = Outlets(self._publish_vote, self._report, self._counters, self._tap.offer)
         return Runner(self._settings.name, self._boot, config, sensing, self._sensor, outlets)
 
     def _publish_vote(self, scope: Scope, payload: bytes) -> bool:
@@ -180,9 +187,7 @@ class Agent:
         """Bring the subscriptions, the status and the log up to date."""
         self._supervisor.feed(now)
         runner = self._assignment.runner if self._assignment else None
-        topics = [
-            self._own[channel] for channel in (Channel.STATUS, Channel.CONFIG, Channel.CHUNK, Channel.ACK)
-        ]
+        topics = [self._own[channel] for channel in (Channel.STATUS, *TO_NODE)]
         if runner is not None:
             runner.peers.unmute(now)
             topics += [self._topics.of(*source) for source in runner.sources()]

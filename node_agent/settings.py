@@ -7,15 +7,23 @@ from typing import Any, NamedTuple
 
 from node_agent.errors import InputError, MalformedError
 from node_agent.mqtt.broker import Broker
+from node_agent.protocol.control import MAX_WAIT_S
 from node_agent.protocol.schema import conform
 from node_agent.protocol.topics import NAME_RULE, is_name
 
 FORMAT = 1
+MIN_CAPTURE_S = 1.0
 
 
 class SpoolSettings(NamedTuple):
     max_mb: float = 1024.0
     flush_s: float = 5.0
+
+
+class CaptureSettings(NamedTuple):
+    allow: bool = False
+    """Whether raw windows may leave this node."""
+    every_s: float = 10.0
 
 
 class _File(NamedTuple):
@@ -25,6 +33,7 @@ class _File(NamedTuple):
     format: int = FORMAT
     state: str = "state"
     spool: SpoolSettings = SpoolSettings()
+    capture: CaptureSettings = CaptureSettings()
 
 
 @dataclass(frozen=True)
@@ -37,6 +46,7 @@ class Settings:
     spool: SpoolSettings
     sensor: dict[str, Any]
     path: Path
+    capture: CaptureSettings = _File._field_defaults["capture"]
 
 
 def load_settings(path: Path) -> Settings:
@@ -59,7 +69,8 @@ def load_settings(path: Path) -> Settings:
 
     broker = file.broker
     broker = broker._replace(ca_file=beside(broker.ca_file), password_file=beside(broker.password_file))
-    return Settings(file.name, file.network, broker, path.parent / file.state, file.spool, sensor, path)
+    state = path.parent / file.state
+    return Settings(file.name, file.network, broker, state, file.spool, sensor, path, file.capture)
 
 
 def _problem(file: _File, table: dict[str, Any], sensor: object) -> str | None:
@@ -69,6 +80,7 @@ def _problem(file: _File, table: dict[str, Any], sensor: object) -> str | None:
         ("", table, _File._fields),
         ("broker.", table["broker"], Broker._fields),
         ("spool.", table.get("spool", {}), SpoolSettings._fields),
+        ("capture.", table.get("capture", {}), CaptureSettings._fields),
     ):
         if unknown := sorted(set(keys) - set(known)):
             return f"{prefix}{unknown[0]} is not a key; use {', '.join(known)}"
@@ -78,4 +90,6 @@ def _problem(file: _File, table: dict[str, Any], sensor: object) -> str | None:
         return "broker.port must be from 1 to 65535"
     if min(file.spool) <= 0:
         return "spool.max_mb and spool.flush_s must be above 0"
+    if not MIN_CAPTURE_S <= file.capture.every_s <= MAX_WAIT_S:
+        return f"capture.every_s must be from {MIN_CAPTURE_S:g} to {MAX_WAIT_S:g}"
     return None if isinstance(sensor, dict) else "there is no [sensor] table; add one"

@@ -11,7 +11,7 @@ from node_agent.protocol.votes import MAX_FRAME
 from node_agent.pursuit.limits import MAX_NODES
 from node_agent.pursuit.tuning import OPTIONS, Tuning
 from node_agent.sensing import MAX_WINDOW
-from node_agent.settings import SpoolSettings
+from node_agent.settings import MIN_CAPTURE_S, CaptureSettings, SpoolSettings
 
 
 def _name(text: str) -> str:
@@ -110,6 +110,11 @@ class SpoolSection(Section):
     flush_s: Annotated[float, Field(gt=0, le=3600)] = SpoolSettings().flush_s
 
 
+class CaptureSection(Section):
+    allow: bool = False
+    every_s: Annotated[float, Field(ge=MIN_CAPTURE_S, le=MAX_WAIT_S)] = CaptureSettings().every_s
+
+
 class PageSection(Section):
     enabled: bool = True
     host: Text = "127.0.0.1"
@@ -132,6 +137,7 @@ class NodeSection(Section):
     listens_to: list[str] | None = None
     username: Text | None = None
     password_file: Text | None = None
+    capture: bool | None = None
     sensor: dict[str, Any] | None = None
 
 
@@ -147,6 +153,7 @@ class NetworkFile(Section):
     timing: TimingSection = TimingSection()
     log: LogSection = LogSection()
     spool: SpoolSection = SpoolSection()
+    capture: CaptureSection = CaptureSection()
     page: PageSection = PageSection()
     deploy: DeploySection = DeploySection()
     sensor: dict[str, Any] | None = None

@@ -4,11 +4,9 @@ from collections.abc import Iterator
 
 from gateway.network.access import GATEWAY
 from gateway.network.config import Network
-from node_agent.protocol.topics import Channel, Topics
+from node_agent.protocol.topics import TO_GATEWAY, TO_NODE, Channel, Topics
 from node_agent.pursuit.registry import algorithm_named
 from node_agent.pursuit.steps import Scope
-
-_TO_NODE = (Channel.CONFIG, Channel.CHUNK, Channel.ACK)
 
 
 def acl(network: Network) -> str:
@@ -28,14 +26,14 @@ def acl(network: Network) -> str:
 def _gateway(topics: Topics) -> Iterator[tuple[str, str]]:
     yield "readwrite", topics.gateway
     yield "write", topics.frames
-    yield from (("read", topics.of(channel, "+")) for channel in (Channel.STATUS, Channel.RESULT))
-    yield from (("write", topics.of(channel, "+")) for channel in _TO_NODE)
+    yield from (("read", topics.of(channel, "+")) for channel in TO_GATEWAY)
+    yield from (("write", topics.of(channel, "+")) for channel in TO_NODE)
 
 
 def _node(network: Network, topics: Topics, name: str) -> Iterator[tuple[str, str]]:
     yield "readwrite", topics.of(Channel.STATUS, name)
-    yield "write", topics.of(Channel.RESULT, name)
-    yield from (("read", topics.of(channel, name)) for channel in _TO_NODE)
+    yield from (("write", topics.of(channel, name)) for channel in (Channel.RESULT, Channel.RAW))
+    yield from (("read", topics.of(channel, name)) for channel in TO_NODE)
     reach = algorithm_named(network.file.pursuit.algorithm).reach
     if reach is not None:
         yield "write", topics.of(Channel.HOOD, name)

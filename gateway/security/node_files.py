@@ -61,7 +61,8 @@ def _certificates(broker: Broker) -> bytes:
 
 
 def _settings(network: Network, name: str, broker: Broker, state: str) -> dict[str, Any]:
-    sensor = network.sensors[name]
+    sensor, capture = network.sensors[name], network.file.capture
+    allowed = capture.allow if (own := network.file.nodes[name].capture) is None else own
     return {
         "format": FORMAT,
         "name": name,
@@ -69,5 +70,7 @@ def _settings(network: Network, name: str, broker: Broker, state: str) -> dict[s
         "state": state,
         "broker": {key: value for key, value in broker._asdict().items() if value is not None},
         "spool": network.file.spool.model_dump(),
+        # Left out unless needed, since an agent of the first release refuses the table.
+        **({"capture": {"allow": True, "every_s": capture.every_s}} if allowed else {}),
         "sensor": {**sensor, "file": _REPLAY} if name in network.replays else sensor,
     }

@@ -2,14 +2,16 @@
 
 import logging
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
+from functools import partial
 from typing import Any, Self
 
 from gateway.findings.frame import Frame, frame_json
 from gateway.network.access import GATEWAY
 from gateway.network.config import Network
 from gateway.network.run import RunSpec, describe_run
+from gateway.service.captures import Captures
 from gateway.service.committer import Committer
 from gateway.service.presence import SoleGateway
 from gateway.service.provisioner import Provisioner
@@ -19,8 +21,9 @@ from gateway.store.writer import LogWriter, to_json
 from node_agent.errors import InputError, MalformedError, VersionError
 from node_agent.host import Supervisor
 from node_agent.mqtt.link import Delivery, Link
+from node_agent.protocol import capture
 from node_agent.protocol.control import Ack, Batch, Status, decode, digest_of, encode
-from node_agent.protocol.topics import Channel, Topics, is_name
+from node_agent.protocol.topics import TO_GATEWAY, Channel, Topics, is_name
 from node_agent.pursuit.limits import MAX_NODES
 
 log = logging.getLogger(__name__)
@@ -68,7 +71,9 @@ class Gateway:
                 start_wait=file.timing.start_wait,
                 stop=self._stop,
             )
-            inbound = (self._topics.of(channel, "+") for channel in (Channel.STATUS, Channel.RESULT))
+            ask = partial(self._send, Channel.ASK)
+            self._captures = Captures(self.log, self.roster, self.run.spec.period, ask)
+            inbound = (self._topics.of(channel, "+") for channel in TO_GATEWAY)
             self._link.listen([self._topics.gateway, *inbound])
             stack.callback(self._sign_off)
             self._cleanup = stack.pop_all()
@@ -84,12 +89,22 @@ class Gateway:
         while not self.done:
             yield from self.step()
 
+    def capture(self, nodes: Iterable[str], reason: str) -> str | None:
+        """Have these nodes, or all if none is named, send their next raw windows to the log.
+
+        Returns at once, with the capture's `request` in the log, or None if too many are under way. A node
+        that gives no window gets an event that says why.
+        """
+        return self._captures.begin(list(nodes) or self.run.spec.nodes, reason, time.monotonic())
+
     def step(self) -> list[Frame]:
         """Work for a moment. Returns the frames of this run that were settled meanwhile, in order."""
-        deliveries, _ = self._link.wait(min(self._committer.due_at, self._review_at) - time.monotonic())
+        due_at = min(self._committer.due_at, self._captures.due_at, self._review_at)
+        deliveries, _ = self._link.wait(due_at - time.monotonic())
         now = time.monotonic()
         for delivery in deliveries:
             self._receive(delivery, now)
+        self._captures.step(now)
         if now >= self._review_at:
             self._review_at = now + _REVIEW_S
             self._review(now)
@@ -123,6 +138,10 @@ class Gateway:
             if channel == Channel.RESULT:
                 # Also from a node that has left network.toml: it may still hold results of an earlier run.
                 self._committer.add(node, decode(Batch, delivery.payload), now)
+            elif channel == Channel.ASK:
+                self._captures.hear_ask(capture.decode(capture.Ask, delivery.payload), now)
+            elif channel == Channel.RAW:
+                self._captures.hear_piece(node, capture.decode(capture.Piece, delivery.payload), now)
             elif node in self.run.spec.nodes:
                 self._hear(node, decode(Status, delivery.payload), now)
             else:

@@ -23,6 +23,7 @@ def prune(db: sqlite3.Connection, keep_days: int, now: float) -> bool:
     ).fetchall()
     for table in ("results", "frames", "unsettled", "sightings"):
         db.executemany(f"DELETE FROM {table} WHERE run = ? AND frame = ?", old)
+    db.execute("DELETE FROM captures WHERE utc < ?", (cutoff,))
     if len(old) == _FRAMES_AT_ONCE:
         return True
     if _prune_minutes(db, cutoff - _MINUTES_OUTLIVE_S):

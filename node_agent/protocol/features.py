@@ -13,7 +13,12 @@ _FIRST_RELEASE = {
     *("dcsp", "gdcsp", "evidence", "dc-cosamp", "sp", "somp", "ssp", "dcomp", "diomp", "disp"),
     *("k", "find_k", "track", "max_rounds"),
 }
-_OTHERS = ("band",)
+CAPTURE = "capture"
+"""No run needs this one."""
+_OTHERS = (
+    CAPTURE,
+    "band",
+)
 
 SPOKEN = tuple(name for name in (*NAMES, *OPTIONS, *_OTHERS) if name not in _FIRST_RELEASE)
 

@@ -15,6 +15,13 @@ class Channel(StrEnum):
     CONFIG = "config"
     CHUNK = "chunk"
     ACK = "ack"
+    ASK = "ask"
+    RAW = "raw"
+
+
+TO_NODE = (Channel.CONFIG, Channel.CHUNK, Channel.ACK, Channel.ASK)
+TO_GATEWAY = (Channel.STATUS, Channel.RESULT, Channel.RAW, Channel.ASK)
+"""It hears the asks, to know which raw windows were wanted."""
 
 
 def is_name(text: str) -> bool:

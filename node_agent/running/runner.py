@@ -21,7 +21,7 @@ from node_agent.running.open_frame import OpenFrame
 from node_agent.running.peers import Peers
 from node_agent.running.problems import Problems
 from node_agent.sensing import Sensing
-from node_agent.sensors.base import Sensor
+from node_agent.sensors.base import Reading, Sensor
 
 log = logging.getLogger(__name__)
 
@@ -31,6 +31,8 @@ class Outlets(NamedTuple):
     """Returns whether there was a connection."""
     report: Callable[[Result], None]
     counters: Counter[str]
+    offer: Callable[[Config, int, Reading, float, float], None] = lambda *_: None
+    """Sees each frame's reading: see `Tap.offer`."""
 
 
 class Runner:
@@ -153,6 +155,8 @@ class Runner:
         self._frame = OpenFrame(number, reading, self._algorithm, problem, self._place)
         self._last_frame = number
         self._send(self._frame, now)
+        ended = self.clock.end_of(number) if self._config.period else now
+        self._outlets.offer(self._config, number, reading, ended - self._window_s, now)
         for sender, envelope in self.peers.begin(number):
             self._hand_over(sender, envelope, now)
         return None

@@ -33,6 +33,8 @@ class Reading:
     rms: float | None = None
     peak: float | None = None
     """These two are of the whole window, from a sensor that sees it."""
+    raw: tuple[Array, Reals | None] | None = field(default=None, compare=False, repr=False)
+    """That window as it came, and the times of all its samples if they are uneven."""
 
 
 def reading_of(
@@ -47,7 +49,7 @@ def reading_of(
     That costs the one sample: the mean of the others stands in for it, and its time says to leave it out.
     """
     present = np.isfinite(samples) if times is None else np.isfinite(samples) & np.isfinite(times)
-    taken = sensing.taken
+    taken, raw = sensing.taken, (samples, times)
     if not present[taken].all():
         flags = flags if "gap" in flags else (*flags, "gap")
         if _LEAST_PRESENT * len(taken) > present[taken].sum():
@@ -61,7 +63,9 @@ def reading_of(
     swings = np.abs(samples[present] - (samples[present].mean() if sensing.remove_offset else 0.0))
     peak = float(swings.max())
     rms = peak * math.sqrt(np.mean((swings / (peak or 1.0)) ** 2))  # Squares might leave the float range.
-    return Reading(measurements, flags, None if times is None else times[taken], pace, rms=rms, peak=peak)
+    return Reading(
+        measurements, flags, None if times is None else times[taken], pace, rms=rms, peak=peak, raw=raw
+    )
 
 
 @dataclass
