@@ -34,6 +34,8 @@ from gateway.store.selection import (
     select,
     stretch_of,
 )
+from gateway.store.tracks import TrackReader
+from gateway.views.tones import tones_json
 from node_agent.errors import InputError
 from node_agent.pursuit.tuning import whole
 
@@ -97,7 +99,8 @@ class Log:
 
     def events(self, run: Runs = None, *, since: Moment = None, until: Moment = None) -> list[Record]:
         """What happened to the signal and to the nodes, in the order in which it was logged."""
-        keys, period = ("run", "frame", "utc", "kind", "atom", "node", "text"), _period(since, until)
+        keys = ("run", "frame", "utc", "kind", "atom", "node", "text", "hz", "track")
+        period = _period(since, until)
         query = f"SELECT {', '.join(keys)} FROM events WHERE run = ? AND utc >= ? AND utc < ? ORDER BY id"
         events = []
         with self._reading() as log:
@@ -105,9 +108,17 @@ class Log:
                 for row in log.db.execute(query, (each.id, *period)):
                     event = Record(zip(keys, row, strict=True))
                     event.utc = iso_utc(event.utc)
-                    event.hz = None if event.atom is None else each.spec.hz(event.atom)
+                    if event.hz is None and event.atom is not None:
+                        event.hz = each.spec.hz(event.atom)
                     events.append(event)
         return events
+
+    def tones(self, run: Runs = None, *, since: Moment = None, until: Moment = None) -> list[Record]:
+        """The `tones` of `copursuit tones --json`."""
+        period = _period(since, until)
+        with self._reading() as log:
+            found = [(TrackReader(log, each).tracks(period), each.id) for each in self._runs(run, period)]
+        return [record_from(json.dumps(row)) for tracks in found for row in tones_json(*tracks)]
 
     @contextmanager
     def _reading(self) -> Iterator[LogReader]:

@@ -1,5 +1,7 @@
 """Small things done to text that is shown to people."""
 
+from collections.abc import Container, Sequence
+
 
 def plural(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
@@ -8,3 +10,12 @@ def plural(count: int, noun: str) -> str:
 def printable(text: str) -> str:
     """Text from a file or a node must not steer the terminal."""
     return "".join(letter if letter.isprintable() else " " for letter in text)
+
+
+def table(rows: Sequence[Sequence[str]], right: Container[str]) -> str:
+    """The first row is the heading, and `right` names the columns of numbers."""
+    columns = [
+        [(cell.rjust if cells[0] in right else cell.ljust)(max(map(len, cells))) for cell in cells]
+        for cells in zip(*rows, strict=True)
+    ]
+    return "\n".join("  ".join(cells).rstrip() for cells in zip(*columns, strict=True))

@@ -13,9 +13,11 @@ import copursuit
 from gateway.cli.pursuit_options import pursuit_options
 from gateway.cli.reading_options import reading_options
 from gateway.cli.shared import note
+from gateway.findings.tracks import tracks_in
 from gateway.network.band import NUMBER
 from gateway.recordings.options import ReadOptions
 from gateway.views.terminal import HEADING, Tally, describe, frame_line
+from gateway.views.tones import require_tones, tones_json, tones_table
 from gateway.workflows.method import Method
 from node_agent.pursuit.registry import NAMES
 
@@ -68,9 +70,15 @@ class _Command(click.Command):
     help="Also write a report, with what was found over the true spectrum.",
 )
 @click.option("--json", "as_json", is_flag=True, help="One line of JSON a frame, and nothing else.")
+@click.option("--summary", is_flag=True, help="The tones that lasted, in place of the frames.")
 @reading_options
 def command(
-    files: tuple[Path, ...], reading: ReadOptions, pursuit: dict[str, Any], as_json: bool, **flags: Any
+    files: tuple[Path, ...],
+    reading: ReadOptions,
+    pursuit: dict[str, Any],
+    as_json: bool,
+    summary: bool,
+    **flags: Any,
 ) -> None:
     """Run a recording through a network, one channel to a node.
 
@@ -78,7 +86,12 @@ def command(
     """
     options = asdict(reading) | pursuit | flags
     with copursuit.analyze(files, on_note=lambda text: note(f"Note: {text}"), **options) as frames:
-        if as_json:
+        if summary:
+            require_tones(frames.spec, "drop --summary")
+            tracks = tracks_in(frames.found, frames.spec)
+            text = f"{describe(frames.spec)}\n\n{tones_table(tracks, frames.spec)}"
+            click.echo(json.dumps({"tones": tones_json(tracks)}) if as_json else text)
+        elif as_json:
             for line in frames:
                 click.echo(json.dumps(line))
         else:

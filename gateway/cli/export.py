@@ -1,25 +1,14 @@
 """`copursuit export`."""
 
-import sys
 from pathlib import Path
 
 import click
 
-from gateway.cli.period_options import period_options, with_progress
+from gateway.cli.period_options import chosen_runs, period_options, runs_option, with_progress
 from gateway.cli.shared import log_argument, note
 from gateway.text import plural
 
 _FORMATS = ("csv", "jsonl", "npz", "mat")
-
-
-def _runs(context: click.Context, parameter: click.Parameter, texts: tuple[str, ...]) -> list[int] | None:
-    """None is all of them."""
-    items = [item.strip() for text in texts for item in text.split(",")]
-    if "all" in items:
-        return None
-    if wrong := [item for item in items if not item.isdecimal() or len(item) > 18]:
-        raise click.BadParameter(f"{wrong[0]!r} is no run: give numbers from `copursuit runs`, or all")
-    return sorted(set(map(int, items)))
 
 
 def _format_of(output: Path | None) -> str:
@@ -37,19 +26,20 @@ def _format_of(output: Path | None) -> str:
 @log_argument
 @click.option("-o", "--output", type=click.Path(path_type=Path), help="The file.  [default: stdout]")
 @click.option("--format", "form", type=click.Choice(_FORMATS), help="[default: by the file's name, or csv]")
-@click.option(
-    "--run",
-    "numbers",
-    multiple=True,
-    callback=_runs,
-    metavar="LIST",
-    help="As in 2,3 or all.  [default: the last; with a time, all]",
-)
+@runs_option
 @click.option("--node", "nodes", multiple=True, metavar="LIST", help="As in north,south.  [default: all]")
 @period_options
 @click.option("--summary", is_flag=True, help="Only what the network found, and not each node.")
 @click.option("--rounds", is_flag=True, help="Each node's vote, estimate and cost in every round.")
 @click.option("--measurements", is_flag=True, help="What each node measured, if the run recorded it.")
+@click.option(
+    "--tracks",
+    "by",
+    type=click.Choice(["frame", "minute", "hour"]),
+    is_flag=False,
+    flag_value="minute",
+    help="Each track over time, in place of the frames.  [without a value: minute]",
+)
 def command(
     log: Path,
     output: Path | None,
@@ -61,17 +51,24 @@ def command(
     summary: bool,
     rounds: bool,
     measurements: bool,
+    by: str | None,
 ) -> None:
     """Write results as CSV, JSON Lines, NPZ or MAT, also while the gateway runs."""
     from gateway.store.export.contents import Contents, chosen_nodes
     from gateway.store.export.formats import TEXT_WRITERS, export_file
-    from gateway.store.export.output import is_stream
+    from gateway.store.export.output import is_stream, opened
+    from gateway.store.export.tracks import write_tracks
     from gateway.store.reader import LogReader
     from gateway.store.selection import Detail, period_of, read_frames, require_recorded, select
+    from gateway.store.tracks import tracked_runs
 
     output = None if str(output) == "-" else output
     form, period = form or _format_of(output), period_of(since, until)
     streams = output is None or is_stream(output)
+    if by and (summary or nodes or rounds or measurements or form not in TEXT_WRITERS):
+        raise click.UsageError(
+            "--tracks is one table, as CSV or JSON Lines: drop --summary, --node, --rounds and --measurements"
+        )
     if streams and form not in TEXT_WRITERS:
         raise click.UsageError(f"{form.upper()} needs a file: give -o results.{form}")
     if summary and (nodes or rounds or measurements):
@@ -82,12 +79,14 @@ def command(
         raise click.UsageError("A CSV file holds one table: export --rounds and --measurements separately")
 
     with LogReader(log) as reader:
-        if numbers is None or (not numbers and (since, until) != (None, None)):
-            runs = reader.runs()
-        else:
-            runs = [reader.run(number) for number in numbers] or [reader.run()]
-            if not numbers and runs[0].id > 1:
-                note(f"Note: this is run {runs[0].id}, the last; --run all takes the others too.")
+        runs = chosen_runs(reader, numbers, since, until)
+        if by:
+            readers = tracked_runs(reader, runs, period)
+            with opened(output) as file:
+                write_tracks(file, form, readers, period, by)
+            if not streams:
+                note(f"Wrote the tracks by {by} to {output}.")
+            return
         stretches = select(reader, runs, period)
         require_recorded([stretch.run for stretch in stretches], rounds=rounds, measurements=measurements)
         asked = [name.strip() for text in nodes for name in text.split(",")]
@@ -95,12 +94,9 @@ def command(
         contents = Contents(reader, stretches, detail)
         every = (logged for stretch in stretches for logged in read_frames(reader, stretch, detail))
         frames = with_progress(every, contents.count, prints=streams)
-        if output is None:
-            TEXT_WRITERS[form](sys.stdout.buffer, contents, frames)
-            sys.stdout.buffer.flush()
-        elif streams:
-            with output.open("wb") as stream:
-                TEXT_WRITERS[form](stream, contents, frames)
+        if output is None or streams:
+            with opened(output) as file:
+                TEXT_WRITERS[form](file, contents, frames)
         else:
             written = export_file(output, form, contents, frames)
             note(f"Wrote {plural(contents.count, 'frame')} to {' and '.join(map(str, written))}.")

@@ -22,6 +22,7 @@ COMMANDS = {
     "doctor": "Find out why a network does not work.",
     "gateway": "Provision the nodes and log their results.",
     "status": "Show whether every node is alive and well.",
+    "tones": "List a log's tones: frequency, strength and trend.",
     "runs": "List the runs in a log.",
     "export": "Write results as CSV, JSON Lines, NPZ or MAT.",
     "replay": "Run recorded measurements again, under any algorithm.",

@@ -1,14 +1,18 @@
 """A track's sightings, summed up so that minutes add to hours and hours to any period."""
 
 import math
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
+from typing import TypeVar
 
 from gateway.findings.frame import Frame
 from gateway.findings.sightings import Sighting
 
 ALL_FRAMES = 0
 """The track that every frame shows: presence is measured against it."""
+
+_Key = TypeVar("_Key")
 
 
 @dataclass(slots=True)
@@ -71,9 +75,17 @@ class Sums:
         return {name: total / frames for name, (frames, total, _) in self.nodes.items()}
 
 
-def sums_in(frame: Frame, period: float) -> Iterator[tuple[int, Sums]]:
+def sums_in(frame: Frame, period: float, utc: float | None = None) -> Iterator[tuple[int, Sums]]:
     """By track. A recording's time is counted from its start."""
-    utc = frame.number * period if frame.utc is None else frame.utc
+    if utc is None:
+        utc = frame.number * period if frame.utc is None else frame.utc
     yield ALL_FRAMES, Sums.of(Sighting(frame.number, 0.0, 0.0, 0.0, {}), utc)
     for seen in frame.sightings:
         yield seen.track, Sums.of(seen, utc - (frame.number - seen.frame) * period)
+
+
+def totals(rows: Iterable[tuple[_Key, Sums]]) -> dict[_Key, Sums]:
+    sums: defaultdict[_Key, Sums] = defaultdict(Sums)
+    for key, each in rows:
+        sums[key].add(each)
+    return dict(sums)

@@ -1,12 +1,11 @@
 """What a period's tracks come to: a row for each, with its trend and its family."""
 
 import math
-from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 from gateway.findings.frame import Frame
-from gateway.findings.sums import ALL_FRAMES, Sums, sums_in
+from gateway.findings.sums import ALL_FRAMES, Sums, sums_in, totals
 from gateway.findings.watch import nearest_atom
 from gateway.network.run import RunSpec
 
@@ -54,11 +53,7 @@ def tracks_of(sums: Mapping[int, Sums], spec: RunSpec) -> list[Track]:
 
 
 def tracks_in(frames: Iterable[Frame], spec: RunSpec) -> list[Track]:
-    sums: defaultdict[int, Sums] = defaultdict(Sums)
-    for frame in frames:
-        for track, each in sums_in(frame, spec.period):
-            sums[track].add(each)
-    return tracks_of(sums, spec)
+    return tracks_of(totals(row for frame in frames for row in sums_in(frame, spec.period)), spec)
 
 
 def _track(track: int, every: Mapping[int, Sums], spec: RunSpec) -> Track:

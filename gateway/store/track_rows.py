@@ -1,7 +1,6 @@
 """The rows of `sightings` and `track_summaries`."""
 
 import sqlite3
-from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import fields
 from operator import attrgetter
@@ -11,7 +10,7 @@ from pydantic_core import from_json, to_json
 
 from gateway.findings.frame import Frame
 from gateway.findings.sightings import Sighting
-from gateway.findings.sums import Sums, sums_in
+from gateway.findings.sums import Sums, sums_in, totals
 from gateway.findings.watch import has_tracks
 from gateway.store.reader import Run
 
@@ -31,18 +30,15 @@ _KEEP = f"""
 def add_tracks(db: sqlite3.Connection, run: Run, frames: Sequence[Frame]) -> None:
     if not has_tracks(run.spec.setting):
         return
-    minutes: defaultdict[tuple[int, int], Sums] = defaultdict(Sums)
-    hours: defaultdict[tuple[int, int], Sums] = defaultdict(Sums)
     for frame in frames:
         rows = [
             (run.id, seen.frame < frame.number, *seen[:4], _by_node(seen), seen.node, seen.track)
             for seen in frame.sightings
         ]
         db.executemany(_SIGHT, rows)
-        for track, sums in sums_in(frame, run.spec.period):
-            minutes[int(sums.utc // MINUTE) * MINUTE, track].add(sums)
-    for (start, track), sums in minutes.items():
-        hours[start - start % HOUR, track].add(sums)
+    seen_in = [row for frame in frames for row in sums_in(frame, run.spec.period)]
+    minutes = totals(((int(sums.utc // MINUTE) * MINUTE, track), sums) for track, sums in seen_in)
+    hours = totals(((start - start % HOUR, track), sums) for (start, track), sums in minutes.items())
     for span, summaries in ((MINUTE, minutes), (HOUR, hours)):
         for (start, track), sums in summaries.items():
             add_summary(db, (run.id, span, start, track), sums)

@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 
 from gateway.store.reader import Run
 from gateway.store.selection import Stretch
-from gateway.text import printable
+from gateway.text import printable, table
 
 _HEADING = (
     "run",
@@ -26,11 +26,7 @@ _LABEL_SHOWN = 60
 def runs_table(runs: Sequence[tuple[Run, Stretch | None]]) -> str:
     rows = [_HEADING, *(_row(run, stretch) for run, stretch in runs)]
     labels = ["label", *(_label(run.spec.label) for run, _ in runs)]
-    columns = [
-        [(cell.rjust if cells[0] in _RIGHT else cell.ljust)(max(map(len, cells))) for cell in cells]
-        for cells in zip(*rows, strict=True)
-    ]
-    return "\n".join("  ".join(cells).rstrip() for cells in zip(*columns, labels, strict=True))
+    return table([(*row, label) for row, label in zip(rows, labels, strict=True)], right=_RIGHT)
 
 
 def _row(run: Run, stretch: Stretch | None) -> tuple[str, ...]:
