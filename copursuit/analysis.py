@@ -116,6 +116,8 @@ def analyze(
 
         for text in recording.notes:
             note(text)
+        if recording.window and options.get("window") is None:
+            method = replace(method, window=recording.window)
         analysis = Analysis(recording, method, frames)
         found = analysis.in_memory() if transport == "memory" else analysis.over_mqtt(address, log_path)
         stack.enter_context(closing(found))

@@ -7,7 +7,9 @@ from contextlib import suppress
 import numpy as np
 
 from fuzz import samples
+from gateway.views.spectrum import spectrum_of
 from node_agent.errors import MalformedError
+from node_agent.protocol import capture
 from node_agent.protocol.control import Ack, Batch, Chunk, Config, Presence, Status, decode, encode
 from node_agent.protocol.results import decode_result, encode_result
 from node_agent.protocol.topics import is_name
@@ -60,6 +62,16 @@ def chunks(data, folder):
         assert cache.have <= len(samples.DICTIONARY)
         assert cache.data in (None, samples.DICTIONARY)
     assert {path.stem for path in folder.iterdir()} <= {samples.CONFIG.dictionary}
+
+
+def captures(data, folder):
+    for kind in (capture.Ask, capture.Piece, capture.Window):
+        with suppress(MalformedError):
+            message = capture.decode(kind, data)
+            assert _sure(capture.decode, kind, capture.encode(message)) == message
+            if kind is capture.Window and np.nanmax(np.abs(message.periods)) < _SMALL_WINDOW * message.pace:
+                hz, amplitudes = spectrum_of(message, 8)
+                json.dumps([hz.tolist(), amplitudes.tolist()], allow_nan=False)
 
 
 def dictionary(data, folder):

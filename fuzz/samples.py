@@ -5,6 +5,7 @@ import hashlib
 import numpy as np
 
 from gateway.network.dictionaries import draw
+from node_agent.protocol import capture
 from node_agent.protocol.control import Ack, Batch, Chunk, Config, Presence, Status, encode
 from node_agent.protocol.packing import pack
 from node_agent.protocol.results import Result, RoundLog, encode_result, pack_measurements
@@ -73,6 +74,11 @@ _CHUNKS = [Chunk(CONFIG.dictionary, at, DICTIONARY[at : at + 40]) for at in rang
 CHUNKS = [BETWEEN_CHUNKS.join(map(encode, _CHUNKS))]
 MESSAGES = (CONFIG, STATUS, _CHUNKS[0], BATCH, Ack(bytes(16)), Presence("1", 2.0, "host"))
 CONTROL = [encode(message) for message in MESSAGES]
+
+_WINDOW = capture.Window(CONFIG.run, 3, 32.0, 1.0, ("gap",), False, np.array([1, np.nan, 3, -2]).tobytes())
+_UNEVEN = _WINDOW._replace(is_complex=True, times=np.array([0, 1.2]).tobytes())
+_PIECE = capture.Piece(CONFIG.run, "data", seconds=1.5, size=3, data=b"abc")
+CAPTURES = [capture.encode(each) for each in (capture.Ask(CONFIG.run, 3), _PIECE, _WINDOW, _UNEVEN)]
 
 SPOOLS = [b"".join(map(seal, RESULTS)), pack(as_map(Bookmark(encode(CONFIG), 3, "boot", 1.0)))]
 PACKETS = [

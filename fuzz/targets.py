@@ -12,6 +12,7 @@ DECODERS = {
     "votes": (decoders.votes, samples.VOTES),
     "control": (decoders.control, samples.CONTROL),
     "chunks": (decoders.chunks, samples.CHUNKS),
+    "captures": (decoders.captures, samples.CAPTURES),
     "dictionary": (decoders.dictionary, samples.DICTIONARIES),
     "results": (decoders.results, samples.RESULTS),
     "spool": (decoders.spool, samples.SPOOLS),

@@ -43,7 +43,9 @@ class _Command(click.Command):
 
 @click.command(cls=_Command, context_settings={"show_default": True})
 @click.argument("files", nargs=-1, required=True, type=click.Path(path_type=Path))
-@_method_option("window", help="Samples in a frame.")
+@click.option(
+    "--window", type=int, help=f"Samples in a frame.  [default: {Method.window}, or a capture's own]"
+)
 @pursuit_options(k=Method.tuning.k)
 @click.option("-m", type=int, help="Measurements that a node keeps of a window.  [default: window / 8]")
 @_method_option("basis")

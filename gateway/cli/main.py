@@ -23,6 +23,7 @@ COMMANDS = {
     "gateway": "Provision the nodes and log their results.",
     "status": "Show whether every node is alive and well.",
     "tones": "List a log's tones: frequency, strength and trend.",
+    "capture": "Fetch a raw window from the nodes, into a file.",
     "runs": "List the runs in a log.",
     "export": "Write results as CSV, JSON Lines, NPZ or MAT.",
     "replay": "Run recorded measurements again, under any algorithm.",

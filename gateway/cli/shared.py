@@ -11,7 +11,7 @@ network_argument = click.argument(
 )
 
 
-def _log_of(context: click.Context, parameter: click.Parameter, path: Path) -> Path:
+def log_of(path: Path) -> Path:
     if path.suffix != ".toml":
         return path
     from gateway.network.validation import parse, read_table
@@ -28,7 +28,7 @@ log_argument = click.argument(
     metavar="[LOG.DB | NETWORK.TOML]",
     type=click.Path(path_type=Path),
     default="network.toml",
-    callback=_log_of,
+    callback=lambda context, parameter, path: log_of(path),
 )
 """The command gets the path of the log either way."""
 

@@ -37,6 +37,8 @@ class Channels:
     """For each run of rows without a gap: its first row, the row after its last, and its first sample."""
     times: Grid | None = None
     """Of each row, in nominal periods, if the rows are uneven: one column for all channels, or one each."""
+    window: int | None = None
+    """The samples in a frame, if the file says."""
 
     def read(self, start: int, count: int) -> Array:
         samples = np.full((count, len(self.names)), np.nan, complex if self.is_complex else float)

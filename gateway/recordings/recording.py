@@ -8,8 +8,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from gateway.recordings.channels import RATE_TOLERANCE, Channels, choose_channels
-from gateway.recordings.formats import read_table
+from gateway.recordings.channels import RATE_TOLERANCE, Channels
+from gateway.recordings.formats import read_channels
 from gateway.recordings.options import ReadOptions, option
 from gateway.recordings.table import spans
 from node_agent.arrays import Array, Reals
@@ -26,6 +26,7 @@ class Recording:
         self.names = _unique(_names(files))
         self.length = min(file.length for file in files)
         self.is_complex = any(file.is_complex for file in files)
+        self.window = min((file.window for file in files if file.window), default=None)
         self.rate = rate or _common_rate(files)
         # Files whose own rates differ a little share the nominal one, and their times say the rest.
         self._paces = [
@@ -97,7 +98,7 @@ def open_recording(
     if not paths:
         raise InputError("No recording is named; give one file with many channels, or one file a node.")
     with ExitStack() as cleanup:
-        files = [choose_channels(read_table(Path(path), reading, cleanup), reading) for path in paths]
+        files = [read_channels(Path(path), reading, cleanup) for path in paths]
         recording = Recording(files, reading.rate, owned := ExitStack())
         owned.push(cleanup.pop_all())
     return recording

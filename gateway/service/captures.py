@@ -44,7 +44,9 @@ class Captures:
             self._own[ask.request][0].echoed = True
         elif ask.request in self._overheard:
             self._overheard[ask.request] = self._overheard[ask.request][0], now
-        elif len(self._overheard) < _MAX_AT_ONCE and not ask.offset:
+        elif not ask.offset:
+            if len(self._overheard) >= _MAX_AT_ONCE:
+                del self._overheard[min(self._overheard, key=lambda request: self._overheard[request][1])]
             self._overheard[ask.request] = Pieces(), now
 
     def hear_piece(self, node: str, piece: Piece, now: float) -> None:

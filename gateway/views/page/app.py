@@ -9,7 +9,7 @@ from werkzeug.exceptions import HTTPException
 
 from gateway.store.reader import LogReader, Run
 from gateway.views.health import read_health
-from gateway.views.page import access, documents, metrics
+from gateway.views.page import access, captures, documents, metrics
 from gateway.views.page.documents import Document
 from node_agent.errors import CopursuitError, InputError
 from node_agent.protocol.votes import MAX_FRAME
@@ -35,6 +35,7 @@ def create_app(log: Path, token: str | None) -> Flask:
     app = Flask(__name__)
     app.config.update(LOG=log, TOKEN=token)
     app.register_blueprint(routes)
+    app.register_blueprint(captures.routes)
     return app
 
 
