@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from statistics import median, median_high
 
+from gateway.findings.past import Past
 from gateway.findings.standing import Standing, has_say
 from gateway.findings.tones import joined, merged
 from gateway.network.run import Setting
@@ -13,12 +14,14 @@ from node_agent.pursuit.machine import Stop
 from node_agent.pursuit.problem import Tone
 from node_agent.pursuit.ranking import majority
 
+QUIET = "quiet: the nodes hear only noise or a little hum"
+
 
 @dataclass(frozen=True)
 class Verdict:
     support: Atoms
     amplitudes: tuple[float, ...]
-    """For each atom, the median over the nodes that hold it."""
+    """For each atom, the median over the nodes that hold it and do not dissent."""
     agreement: float
     """The share of the reporting nodes that had a signal and hold exactly this support."""
     rounds: int
@@ -28,10 +31,12 @@ class Verdict:
     warnings: tuple[str, ...]
     """Each is a code, a colon and a few words: "no-signal: ..."."""
     tones: tuple[Tone, ...] = ()
-    """By frequency, each with the median of its amplitudes at the nodes that hold it."""
+    """By frequency, with amplitudes of the same kind."""
 
 
-def judge(results: Mapping[str, Result], setting: Setting) -> tuple[Verdict, Standing]:
+def judge(
+    results: Mapping[str, Result], setting: Setting, past: Past | None = None
+) -> tuple[Verdict, Standing]:
     """Needs at least one result, and reads neither their `log` nor their `measurements`."""
     size, found = _size(results, setting), None
     if setting.off_grid:
@@ -39,10 +44,11 @@ def judge(results: Mapping[str, Result], setting: Setting) -> tuple[Verdict, Sta
     sizes = [dict(zip(result.support, result.amplitudes, strict=True)) for result in results.values()]
     votes = [sorted(size, key=size.__getitem__, reverse=True) for size in sizes]
     support = tuple(sorted(majority(votes, size) if found is None else found))
-    amplitudes = tuple(median([size[atom] for size in sizes if atom in size] or [0.0]) for atom in support)
+    standing = Standing(support, results, setting, past)
+    trusted = [size for name, size in zip(results, sizes, strict=True) if name not in standing.dissenters]
+    amplitudes = tuple(median([size[atom] for size in trusted if atom in size] or [0.0]) for atom in support)
     missed = {name for result in results.values() for name in result.missing}
     missing = tuple(name for name in setting.neighborhoods if name in missed or name not in results)
-    standing = Standing(support, results, setting)
     verdict = Verdict(
         support=support,
         amplitudes=amplitudes,
@@ -50,7 +56,11 @@ def judge(results: Mapping[str, Result], setting: Setting) -> tuple[Verdict, Sta
         rounds=max(result.rounds for result in results.values()),
         bytes_sent=sum(result.bytes_sent for result in results.values()),
         missing=missing,
-        warnings=(*_faults(results, missing, setting), *_doubts(standing, setting)),
+        warnings=(
+            *_faults(results, missing, setting),
+            *_doubts(standing, setting),
+            *[QUIET] * standing.quiet,
+        ),
         tones=merged(support, amplitudes, setting)
         if found is None
         else tuple(sorted(Tone(*found[atom], size) for atom, size in zip(support, amplitudes, strict=True))),
@@ -68,7 +78,7 @@ def _faults(results: Mapping[str, Result], missing: tuple[str, ...], setting: Se
     """What went wrong at single nodes, in the network's order."""
     named: dict[str, list[str]] = {"missing": list(missing)} if missing else {}
     for name in filter(results.__contains__, setting.neighborhoods):
-        for code in (*results[name].flags, results[name].stop):
+        for code in dict.fromkeys((*results[name].flags, results[name].stop)):  # A code may be both.
             if code != Stop.CONVERGED:
                 named.setdefault(code, []).append(name)
     return [f"{code}: {', '.join(names)}" for code, names in named.items()]
@@ -76,8 +86,10 @@ def _faults(results: Mapping[str, Result], missing: tuple[str, ...], setting: Se
 
 def _doubts(standing: Standing, setting: Setting) -> list[str]:
     """What speaks against the support itself."""
+    if standing.dissenters:
+        return [f"disagrees: {', '.join(standing.dissenters)}"]
     if standing.shared:
-        return [f"disagrees: {', '.join(standing.dissenters)}"] if standing.dissenters else []
+        return []
     if standing.distinct(setting.atoms):
         return ["unshared: no atom stands out at most of the nodes"]
     return ["noise: no atom stands out from chance"] if standing.nodes else []

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Generic, NamedTuple, TypeVar
 
+from gateway.findings.past import Past
 from gateway.findings.sightings import Lookout, Sighting
 from gateway.findings.standing import Standing, has_say
 from gateway.findings.tones import merged
@@ -24,7 +25,8 @@ class Event(NamedTuple):
     frame: int
     """The frame that confirmed it."""
     kind: str
-    """"appeared" or "vanished" for a track or an atom; "disagrees" or "agrees" for a node."""
+    """"appeared" or "vanished" for a track or an atom; "disagrees" or "agrees" for a node; "quiet" or
+    "active" for the machine."""
     atom: int | None = None
     """Of a track, the nearest."""
     node: str | None = None
@@ -40,6 +42,7 @@ class Recollection:
     tracks: Memory = field(default_factory=Memory)
     absences: dict[str, int] = field(default_factory=dict)
     """For how many frames in a row each node has given no result."""
+    past: Past = field(default_factory=Past)
 
 
 class _Switches(Generic[_Key]):
@@ -80,6 +83,8 @@ class Watch:
         atoms = {e.atom: e.kind == "appeared" for e in history if e.atom is not None and e.track is None}
         nodes = {e.node: e.kind == "disagrees" for e in history if e.node and e.kind.endswith("agrees")}
         self._atoms, self._dissenters = _Switches(atoms), _Switches(nodes)
+        spells = [e.kind for e in history if e.kind in ("quiet", "active")]
+        self._quiet = _Switches({"quiet": spells[-1:] == ["quiet"]})
         self._tracking = None
         if has_tracks(setting):
             lookout = Lookout(setting)
@@ -122,9 +127,13 @@ class Watch:
                 Event(frame, "appeared" if atom in atoms.on else "vanished", atom)
                 for atom in atoms.flips(present)
             ]
-        if self.conclusive and standing.shared:
+        if self.conclusive:
+            self.recollection.past = past = standing.past
+            # A machine that has never been heard has not fallen quiet.
+            if past.levels and standing.telling and self._quiet.flips({"quiet"} if standing.quiet else set()):
+                events.append(Event(frame, "quiet" if standing.quiet else "active"))
             dissenters = self._dissenters
-            for node in dissenters.flips(set(standing.dissenters), linked.intersection(standing.nodes)):
+            for node in dissenters.flips(set(standing.dissenters), linked.intersection(standing.judged)):
                 events.append(Event(frame, "disagrees" if node in dissenters.on else "agrees", node=node))
         return events
 

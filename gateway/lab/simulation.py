@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from gateway.findings.frame import Frame, watched
+from gateway.findings.past import Past
 from gateway.findings.tones import with_tones
 from gateway.findings.verdict import judge
 from gateway.findings.watch import Watch
@@ -28,6 +29,10 @@ class Simulation:
         self.setting = replace(spec.setting, norms=norms)
         self._watch = Watch(self.setting)
 
+    @property
+    def past(self) -> Past:
+        return self._watch.recollection.past
+
     def frame(self, number: int, readings: Mapping[str, Reading]) -> Frame:
         """`readings` has one entry for every node."""
         off_grid = self._algorithm.off_grid
@@ -38,4 +43,5 @@ class Simulation:
         for (name, each), trace in zip(self._problems.items(), traces, strict=True):
             result = result_of("", number, trace.outcome, trace.rounds, trace.sizes)
             results[name] = with_tones(each.finish(result, readings[name], trace.fit), self.setting)
-        return watched(self._watch, number, judge(results, self.setting), results)
+        judged = judge(results, self.setting, self.past)
+        return watched(self._watch, number, judged, results)

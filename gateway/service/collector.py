@@ -94,7 +94,7 @@ class Collector:
                 results = {
                     name: each for name, each in results.items() if GUESSED not in each.flags
                 } or results
-                judged = judge(results, self.setting(run))
+                judged = judge(results, self.setting(run), self._watch(run).recollection.past)
                 utc = self._log.settle(run, number, judged[0], len(results))
                 if number > last:
                     frames.append(replace(watched(self._watch(run), number, judged, results), utc=utc))

@@ -11,6 +11,7 @@ from gateway.service.committer import PULSE_S
 from gateway.service.roster import STALE_S
 from gateway.store.present import LoggedSighting, Present, read_present
 from gateway.store.reader import LogReader
+from gateway.store.sensors import read_sensors
 from gateway.store.timeline import frame_span
 from gateway.text import plural
 from node_agent.protocol.control import Status
@@ -43,6 +44,8 @@ class NodeHealth:
     rounds_missed: int | None = None
     counters: dict[str, int] | None = None
     problems: list[str] = field(default_factory=list)
+    sensor_failed: bool | None = None
+    """It gives only noise or hum, while the others hear the machine."""
 
 
 @dataclass(frozen=True)
@@ -58,6 +61,8 @@ class NetworkHealth:
     last_frame: int | None
     counters: dict[str, int] | None
     nodes: list[NodeHealth]
+    quiet: bool | None = None
+    """All nodes hear only noise or a little hum, as on a machine that is off. That is no problem."""
 
     @property
     def live(self) -> bool:
@@ -73,7 +78,8 @@ def read_health(log: LogReader) -> NetworkHealth:
         for name, sighting in present.sightings.items()
         if live and name in run.spec.nodes and _is_fresh(sighting)
     }
-    nodes = [_node(name, present, heard, live) for name in run.spec.nodes]
+    sensors = read_sensors(log, run)
+    nodes = [_node(name, present, heard, live, sensors.failed.get(name)) for name in run.spec.nodes]
     span = frame_span(log, run)
     problems = _gateway_problems(present, state)
     waiting = present.waiting if live else []
@@ -92,6 +98,7 @@ def read_health(log: LogReader) -> NetworkHealth:
         last_frame=span[1] if span else None,
         counters=present.counters if live else None,
         nodes=nodes,
+        quiet=sensors.quiet if heard else None,
     )
 
 
@@ -123,7 +130,7 @@ def _is_fresh(sighting: LoggedSighting) -> bool:
     return sighting.status.state != "offline" and sighting.age is not None and sighting.age <= STALE_S
 
 
-def _node(name: str, present: Present, heard: dict[str, Status], live: bool) -> NodeHealth:
+def _node(name: str, present: Present, heard: dict[str, Status], live: bool, gives: str | None) -> NodeHealth:
     sighting = present.sightings.get(name)
     last_seen = iso_utc(sighting.utc) if sighting else None
     age = None if sighting is None or sighting.age is None else round(sighting.age, 1)
@@ -142,6 +149,10 @@ def _node(name: str, present: Present, heard: dict[str, Status], live: bool) -> 
     # That it misses a node which is offline anyway would be no news.
     if unheard := [other for other in status.absent if other in heard and heard[other].state == "running"]:
         problems.append(f"It does not hear {_listed(unheard)}.")
+    if gives:
+        problems.append(
+            f"Its sensor gives only {gives}, unlike the others: check its mounting and its cable."
+        )
     if status.state == "failed" and not problems:
         problems.append("It cannot take part in this run.")
     return NodeHealth(
@@ -159,6 +170,7 @@ def _node(name: str, present: Present, heard: dict[str, Status], live: bool) -> 
         rounds_missed=counters.get("rounds-missed", 0),
         counters=counters,
         problems=problems,
+        sensor_failed=bool(gives),
     )
 
 

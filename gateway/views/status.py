@@ -23,6 +23,8 @@ def status_view(health: NetworkHealth) -> Group:
     for node in health.nodes:
         table.add_row(*(Text(printable(cell)) for cell in _cells(node)), style=_STYLES[node.level])
     verdict = "\n".join(map(printable, health.problems)) or "All is well."
+    if health.quiet:
+        verdict = f"The machine is quiet: the nodes hear only noise or a little hum.\n{verdict}"
     return Group(Text(heading, style="bold"), table, Text(f"\n{verdict}"))
 
 

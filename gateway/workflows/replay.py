@@ -106,10 +106,13 @@ def _compare(
         readings = dict.fromkeys(spec.nodes, Reading(None)) | {
             name: _reading(logged, name, sensings[name], simulation.setting.off_grid) for name in results
         }
+        past = simulation.past
         replayed = replace(simulation.frame(frame.number, readings), utc=frame.utc)
         if len(results) < len(spec.nodes):
             reported = {name: replayed.results[name] for name in results}
-            replayed = replace(replayed, results=reported, verdict=judge(reported, simulation.setting)[0])
+            replayed = replace(
+                replayed, results=reported, verdict=judge(reported, simulation.setting, past)[0]
+            )
         unrecorded = any(
             readings[name].measurements is None and result.stop != Stop.NO_DATA
             for name, result in results.items()

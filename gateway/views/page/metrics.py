@@ -13,6 +13,7 @@ from gateway.views.health import NetworkHealth, read_health
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 
 _NODE_GAUGES = (
+    ("sensor_failed", "sensor_failed", "1 if its sensor gives only noise or hum, unlike the others."),
     ("age_s", "last_seen_seconds", "How long ago the gateway last heard the node."),
     ("sensor_rate", "sensor_rate_hertz", "The measured rate of its sensor."),
     ("spool_bytes", "spool_bytes", "Its results that the gateway has not acknowledged."),
@@ -43,6 +44,8 @@ class _Metrics(Collector):
         for kind, count in (health.counters or {}).items():
             counts.add_metric([kind], count)
         yield counts
+        if health.quiet is not None:
+            yield GaugeMetricFamily("copursuit_quiet", "1 if the machine is quiet.", health.quiet)
         yield from _of_nodes(health)
         if health.last_frame is not None and any(node.state == "running" for node in health.nodes):
             yield from self._of_frame(health.run, health.last_frame)

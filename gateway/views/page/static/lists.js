@@ -48,7 +48,7 @@ function changes(run, events) {
     const these = events.filter((event) => event.kind === kind);
     const atoms = these.map((event) => event.atom).filter((atom) => atom != null);
     const who = atoms.length ? atomsText(run, atoms) : these.map((event) => event.node).join(", ");
-    return html("div", {}, html("b", {}, who), ` ${kind}`);
+    return html("div", {}, html("b", {}, who || "The machine is"), ` ${kind}`);
   });
 }
 
