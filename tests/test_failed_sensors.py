@@ -127,6 +127,11 @@ def test_a_failed_sensor_is_named_and_left_out_until_it_mends(plant, names, faul
     assert plant.health().ok
 
 
+def test_hum_is_known_by_its_third_harmonic_if_that_is_the_loudest(plant):
+    plant.play(6, a=sound((50, 100, 150), (0.5, 0.6, 1)))
+    assert plant.failed() == "a"
+
+
 def test_two_failed_sensors_do_not_halve_the_amplitudes(plant, cli):
     frame = plant.play(5, a=sound((), ()), b=sound((50,), (0.2,), noise=0.01))
     assert [tone.amplitude for tone in frame.verdict.tones] == pytest.approx(SIZES, rel=0.1)

@@ -72,12 +72,7 @@ class Hearing:
     @cached_property
     def mains(self) -> list[float]:
         """The mains frequencies whose multiples account for all its tones: all, if it has none."""
-        lowest = min(map(abs, self.tones), default=0.0)  # Hum has its fundamental, or rectified, twice that.
-        return [
-            mains
-            for mains in self._mains
-            if lowest < 2.5 * mains and all(self.is_hum(hz, mains) for hz in self.tones)
-        ]
+        return [mains for mains in self._mains if all(self.is_hum(hz, mains) for hz in self.tones)]
 
     @property
     def blank(self) -> bool:
@@ -87,6 +82,16 @@ class Hearing:
     @property
     def hums(self) -> bool:
         return self.blank and bool(self.tones)
+
+    @property
+    def hums_low(self) -> bool:
+        """With the fundamental or, as from a rectifier, twice that."""
+        return self.hums and min(map(abs, self.tones)) < 2.5 * min(self.mains)
+
+    @property
+    def buzzes(self) -> bool:
+        """It hums with harmonics, as no tone does that only happens to lie at a multiple."""
+        return self.blank and len(self.tones) > 2
 
     @property
     def unmasked(self) -> float:
@@ -109,7 +114,7 @@ class Hearing:
 def hearings_of(results: Mapping[str, Result], setting: Setting) -> dict[str, Hearing]:
     """A site has one mains. Where harmonics show which, a tone at the other frequency is the machine's."""
     hearings = {name: Hearing(name, result, setting) for name, result in results.items()}
-    shown = {mains for each in hearings.values() if len(each.tones) > 2 for mains in each.mains}
+    shown = {mains for each in hearings.values() if each.buzzes for mains in each.mains}
     if len(shown) != 1:
         return hearings
     return {name: Hearing(name, result, setting, tuple(shown)) for name, result in results.items()}

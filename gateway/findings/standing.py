@@ -71,12 +71,12 @@ class Standing:
     @cached_property
     def dissenters(self) -> list[str]:
         """The nodes at which what the others see explains next to nothing, unlike at their neighbors."""
-        # A frame that tells nothing of a sensor that hums does not make it trusted.
+        # A frame that tells nothing of a sensor that buzzes does not make it trusted.
         failed = [name for name in self._past.dissent if name not in self.judged and not self.quiet]
         return [
             name
             for name, each in self._heard.items()
-            if (name in self._lacking and name in self.judged) or (name in failed and each.hums)
+            if (name in self._lacking and name in self.judged) or (name in failed and each.buzzes)
         ]
 
     @property
@@ -113,7 +113,10 @@ class Standing:
             return bool(self._past.levels and self._shared_by([*rest])) and not any(
                 each.hums for each in failed
             )
-        # Hum at half of the nodes can win the vote, and leave the others their tone only beside it.
+        if all(
+            each.buzzes for each in failed
+        ):  # That can win the vote, and leave the others nothing to share.
+            return True
         first, *others = rest.values()
         return bool(self._shared_by([*rest])) or any(_most_hear(hz, others) for hz in first.tones)
 
@@ -142,7 +145,7 @@ class Standing:
         witnesses = [self._heard[other] for other in others if not self._heard[other].blank]
         if witnesses and not own.hums:  # It is no fault to lack hum.
             others = [other for other in others if not self._heard[other].hums]
-        if not own.blank and any(_most_hear(hz, witnesses) for hz in own.tones):
+        if not own.hums_low and any(_most_hear(hz, witnesses) for hz in own.tones):
             return 1.0
         theirs = median([sum(self._parts[other].values()) for other in others])
         seen = sum(self._parts[name].values()) / own.unmasked / theirs if theirs > _TELLING else 1.0
