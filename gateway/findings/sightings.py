@@ -21,6 +21,7 @@ class Sighting(NamedTuple):
     hz: float
     hz_error: float
     amplitude: float
+    """The median over the nodes or, of a track that began at one node, the amplitude there."""
     amplitudes: dict[str, float]
     """At each node that holds it."""
     node: str | None = None
@@ -58,6 +59,8 @@ class Lookout:
         self._shape = self._parts * setting.width / 2
         self._odds = setting.atoms * (1 + setting.off_grid) / FALSE_ALARM
         self._anywhere, self._there = bar(self._shape, self._odds), bar(self._shape, 10 / FALSE_ALARM)
+        self._expected = bar(self._shape, 1 / FALSE_ALARM) if not setting.off_grid else self._anywhere
+        """For a tone outside the vote. On a grid it is scored against all that the other tones leak."""
         self._near = self.bin_hz * (0.7 if setting.off_grid else 1.2)
 
     def leads(self, frame: int, tones: Sequence[Tone], results: Mapping[str, Result]) -> list[Lead]:
@@ -69,7 +72,7 @@ class Lookout:
                 offsets = [abs(place - held.tone.hz) for place in places]
                 if offsets and (least := min(offsets)) < self._near:
                     groups[offsets.index(least)].setdefault(name, held)
-                elif held.score >= self._anywhere:
+                elif held.score >= self._expected:
                     places.append(held.tone.hz)
                     groups.append({name: held})
 
@@ -79,13 +82,14 @@ class Lookout:
         for at, group in enumerate(groups):
             voted, scores = at < len(tones), [held.score for held in group.values()]
             alone = max(scores, default=0) >= self._anywhere
-            if alone or sum(scores) > kept:
+            if alone or not voted or sum(scores) > kept:
                 own = [held.tone for held in group.values()]
                 hz, error, amplitude = tones[at] if voted else map(median, zip(*own, strict=True))
                 sizes = {name: min(held.tone.amplitude, _LOUDEST) for name, held in group.items()}
-                node = self._only(group, count) if alone else None
-                amplitude = sizes[node] if node else min(amplitude, _LOUDEST)
-                sighting = Sighting(frame, hz, error, amplitude, sizes, node)
+                node = self._only(group, count) if alone or not voted else None
+                if node and not voted and _crowded_out(node, sizes[node], results):
+                    node = None
+                sighting = Sighting(frame, hz, error, min(amplitude, _LOUDEST), sizes, node)
                 leaks = any(held.leaks for held in group.values())
                 leads.append(Lead(sighting, voted, alone or sum(scores) > clear, leaks))
         return leads
@@ -120,3 +124,13 @@ class Lookout:
         ]
         held.sort(key=lambda each: -each.score)
         return [*held, _Held(result.local, self._anywhere, False)] if result.local else held
+
+
+def _crowded_out(node: str, amplitude: float, results: Mapping[str, Result]) -> bool:
+    """Whether the other nodes may have this tone too: each tells only of its strongest leftover."""
+
+    def share(size: float, result: Result) -> float:
+        return size / (math.hypot(*result.amplitudes) or 1.0)
+
+    theirs = [share(each.local.amplitude, each) if each.local else 0.0 for name, each in results.items() if name != node]
+    return 2 * median(theirs) > share(amplitude, results[node])

@@ -33,13 +33,18 @@ class Sums:
     ta: float = 0.0
     aa: float = 0.0
     """Sums of products of the deviations of time, frequency and amplitude from their means."""
+    weight: float = 0.0
+    weighted_hz: float = 0.0
+    """The sum of 1 / hz_error², and the mean by those weights."""
     nodes: dict[str, tuple[int, float, int]] = field(default_factory=dict)
     """The frames in which each held it, the sum of its amplitudes, and the frames in which it was alone."""
 
     @classmethod
     def of(cls, seen: Sighting, utc: float) -> "Sums":
         nodes = {name: (1, size, int(name == seen.node)) for name, size in seen.amplitudes.items()}
-        return cls(1, utc, utc, seen.hz, seen.hz, utc, seen.hz, seen.hz_error, seen.amplitude, nodes=nodes)
+        hz, weight = seen.hz, max(seen.hz_error, 1e-30) ** -2
+        means = utc, hz, seen.hz_error, seen.amplitude
+        return cls(1, utc, utc, hz, hz, *means, weight=weight, weighted_hz=hz, nodes=nodes)
 
     def add(self, other: "Sums") -> None:
         """By the pairwise update of Chan, Golub and LeVeque, which loses no digits to large means."""
@@ -61,6 +66,8 @@ class Sums:
         self.ff += other.ff + weight * f * f
         self.ta += other.ta + weight * t * a
         self.aa += other.aa + weight * a * a
+        self.weight += other.weight
+        self.weighted_hz += (other.weighted_hz - self.weighted_hz) * (other.weight / (self.weight or 1.0))
         for name, (frames, total, alone) in other.nodes.items():
             had = self.nodes.get(name, (0, 0.0, 0))
             self.nodes[name] = had[0] + frames, had[1] + total, had[2] + alone

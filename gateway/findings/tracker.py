@@ -9,6 +9,7 @@ import math
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from statistics import median
 from typing import NamedTuple
 
 from gateway.findings.course import Course, Point, course_of, unrest_of
@@ -26,7 +27,9 @@ _FAINT, _HIDDEN = 0.1, 0.03
 """The weight of missing a tone that is near the noise, and one that is crossing another."""
 _JUMP, _WIDEST = 3.0, 8.0
 """How far a tone may stray from its course: unannounced, and if it is known to be restless."""
-_SKIRT = 4.0
+_ALIKE = math.log(2)
+_SKIRT, _MOST_SPILL, _RESTLESS = 4.0, 0.6, 0.3
+"""How far a tone spills; and shares of its amplitude, a bin away: the most, and what makes it a band."""
 
 
 @dataclass
@@ -112,7 +115,7 @@ class Tracker:
                 trail.trial = [*trail.trial[1 - _POINTS :], seen[at]]
                 if trail.credit >= CONFIRM - 1e-9:
                     begins.append(self._begin(trail))
-                    sightings += [each._replace(track=trail.track) for each in trail.trial]
+                    sightings += [_on(trail, each) for each in trail.trial]
                     trail.trial = []
             else:
                 trail.credit -= _LAPSE
@@ -140,7 +143,8 @@ class Tracker:
                 lead = leads[which]
                 unlike = _unlike(lead.sighting.amplitude, trail.points[-1].amplitude)
                 jumped = offset > reach
-                if (lead.clear or (trail.track and offset < self._gate)) and not (jumped and unlike > 0.7):
+                awaited = offset < self._gate and (trail.track or not lead.voted)
+                if (lead.clear or awaited) and not (jumped and unlike > _ALIKE):
                     rank = jumped + (not trail.track) * 1.5
                     options.append((rank, offset + unlike / 2, at, which))
         pairs: dict[int, Lead] = {}
@@ -176,19 +180,19 @@ class Tracker:
             trail.course = course_of(trail.points)
             sizes = sighting.amplitudes
             trail.levels = {name: (size + trail.levels.get(name, size)) / 2 for name, size in sizes.items()}
-        return sighting._replace(track=trail.track)
+        return _on(trail, sighting)
 
     def _in_skirt(self, lead: Lead, pairs: Mapping[int, Lead]) -> bool:
         """Whether it may be what a stronger tone spills: by changing in the window, or by missing a grid."""
         own = lead.sighting
-        loudest = max(own.amplitudes, key=own.amplitudes.__getitem__)
         for at, (other, *_) in pairs.items():
             trail, distance = self._memory.trails[at], abs(other.hz - own.hz) / self._bin_hz
             if other is not own and distance < _SKIRT * (1 + lead.leaks) + 2 * abs(trail.course.speed):
                 spill = 2 * unrest_of(trail.points)
                 spill += lead.leaks * abs(math.sin(math.pi * other.hz / self._bin_hz))
-                bound = other.amplitudes.get(loudest, 0.0) * min(spill, 0.6) / max(distance, 1)
-                if own.amplitudes[loudest] < bound:
+                # No window tells a restless tone, such as a resonance, from two that are so near.
+                blurred = trail.track and distance < self._blur and spill > _RESTLESS and not lead.leaks
+                if blurred or _ratio(own, other) < min(spill, _MOST_SPILL) / max(distance, 1):
                     return True
         return False
 
@@ -200,7 +204,7 @@ class Tracker:
             trail.track = ended.track
         else:
             trail.track = memory.last_id = memory.last_id + 1
-        trail.node = usual_node(each.node for each in trail.trial)
+        trail.node = _usual_node(each.node for each in trail.trial)
         return Change(True, trail.track, trail.trial[-1].hz, trail.node)
 
     def _end(self, trail: Trail) -> Change:
@@ -210,7 +214,12 @@ class Tracker:
         return Change(False, trail.track, course.place * self._bin_hz, trail.node)
 
 
-def usual_node(nodes: Iterable[str | None]) -> str | None:
+def _on(trail: Trail, sighting: Sighting) -> Sighting:
+    amplitude = sighting.amplitudes.get(trail.node or "", sighting.amplitude)
+    return sighting._replace(track=trail.track, amplitude=amplitude)
+
+
+def _usual_node(nodes: Iterable[str | None]) -> str | None:
     """The node that had a tone to itself in most of its sightings."""
     counts = Counter(nodes)
     ((node, count),) = counts.most_common(1)
@@ -221,6 +230,12 @@ def _weight_of_miss(trail: Trail, floors: Mapping[str, float]) -> float:
     """1 for a tone that stood at twice some node's floor. One whose nodes are away was hardly sought."""
     margins = [size / (floors[name] or 1e-200) for name, size in trail.levels.items() if name in floors]
     return max(min(max(margins, default=0.0) / 2, 1.0) ** 4, _FAINT) if trail.levels else 1.0
+
+
+def _ratio(own: Sighting, other: Sighting) -> float:
+    """Of their amplitudes, node by node, since sensors may differ a thousandfold."""
+    names = [own.node] if own.node else own.amplitudes
+    return median([own.amplitudes[name] / (other.amplitudes.get(name) or 1e-200) for name in names])
 
 
 def _unlike(one: float, other: float) -> float:

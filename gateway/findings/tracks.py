@@ -21,6 +21,7 @@ _LOOSEST = 0.02
 class Track(NamedTuple):
     track: int
     hz: float
+    """The mean. Unless it drifts, each frame counts by its precision."""
     spread_hz: float
     """The standard deviation from frame to frame."""
     low_hz: float
@@ -53,7 +54,9 @@ def tracks_of(sums: Mapping[int, Sums], spec: RunSpec) -> list[Track]:
 
 
 def tracks_in(frames: Iterable[Frame], spec: RunSpec) -> list[Track]:
-    return tracks_of(totals(row for frame in frames for row in sums_in(frame, spec.period)), spec)
+    """Of a recording, whose windows follow each other."""
+    seconds = spec.basis.window / spec.rate
+    return tracks_of(totals(row for frame in frames for row in sums_in(frame, seconds)), spec)
 
 
 def _track(track: int, every: Mapping[int, Sums], spec: RunSpec) -> Track:
@@ -61,13 +64,14 @@ def _track(track: int, every: Mapping[int, Sums], spec: RunSpec) -> Track:
     drift, drifts = _change(sums, sums.tf, sums.ff, _LEAST_DRIFT * spec.rate / spec.basis.window)
     growth, grows = _change(sums, sums.ta, sums.aa, _LEAST_GROWTH * sums.amplitude)
     words = ["rising" if drift > 0 else "falling"] * drifts + ["growing" if growth > 0 else "fading"] * grows
+    hz = sums.hz if drifts else sums.weighted_hz
     return Track(
         track=track,
-        hz=sums.hz,
+        hz=hz,
         spread_hz=sums.spread,
         low_hz=sums.low_hz,
         high_hz=sums.high_hz,
-        atom=nearest_atom(sums.hz, spec.setting),
+        atom=nearest_atom(hz, spec.setting),
         frames=sums.frames,
         presence=presence_of(sums, every.get(ALL_FRAMES)),
         amplitude=sums.amplitude,
@@ -110,7 +114,9 @@ def _in_families(tracks: list[Track], sums: Mapping[int, Sums]) -> list[Track]:
             together = track.first_utc <= base.last_utc and base.first_utc <= track.last_utc
             if together and 2 <= multiple <= _HIGHEST_HARMONIC:
                 slack = 2 * math.hypot(doubt(track, base), multiple * doubt(base, track))
-                if abs(track.hz - multiple * base.hz) <= min(slack, _LOOSEST * abs(base.hz)):
+                if abs(sums[track.track].hz - multiple * sums[base.track].hz) <= min(
+                    slack, _LOOSEST * abs(base.hz)
+                ):
                     members.append(track._replace(family=base.track, harmonic=multiple))
         taken = {member.track for member in members}
         left = [track for track in left if track.track not in taken]

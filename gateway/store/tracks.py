@@ -17,6 +17,8 @@ from node_agent.errors import InputError
 _ALWAYS = Period()
 _MOST_FRAMES = 5000
 """That are read one by one for a series."""
+_UNPACED_S = 0.001
+"""The least time that a frame takes in a run without a period."""
 _Rows = Iterator[tuple[int, Sums]]
 
 
@@ -43,6 +45,7 @@ class TrackReader:
 
     def __init__(self, log: LogReader, run: Run) -> None:
         self._log, self._db, self.run = log, log.db, run
+        self._frame_s = run.spec.period or _UNPACED_S
         query = "SELECT {} FROM track_summaries WHERE run = ? AND span = 3600 AND track = 0 ORDER BY start {}"
         self._summed = self._ends(query.format("first_utc", "ASC"), query.format("last_utc", "DESC"))
         query = "SELECT utc FROM frames WHERE run = ? ORDER BY frame {}"
@@ -50,7 +53,7 @@ class TrackReader:
         self._untracked = None
         """The time in which the first release wrote the log."""
         if logged and has_tracks(run.spec.setting):
-            until = self._summed.since - run.spec.period / 2 if self._summed else logged.until
+            until = self._summed.since - self._frame_s / 2 if self._summed else logged.until
             self._untracked = Period(logged.since, until) if logged.since < until else None
 
     def span(self) -> Period | None:
@@ -71,13 +74,12 @@ class TrackReader:
         self, period: Period = _ALWAYS, points: int = 400, tracks: Collection[int] | None = None
     ) -> Series:
         """Of those tracks or else all, each in at most `points` + 1 steps: of frames, minutes or hours."""
-        frame_s = self.run.spec.period
+        frame_s = self._frame_s
         if not (within := _overlap(period, self.span())):
             return Series(frame_s, {})
         length, older = within.until - within.since, self._older(period)
         step, origin = length / max(points, 1), 0.0
-        fine = step < MINUTE and length < _MOST_FRAMES * frame_s and self._has_frames(within.since)
-        if fine and (rows := [*older, *self._frames(within)]):
+        if step < MINUTE and self._has_frames(within) and (rows := [*older, *self._frames(within)]):
             step, origin = frame_s * math.ceil(step / frame_s - 1e-6), rows[0][1].utc - frame_s / 2
         else:
             # Steps of many minutes would read a row for every minute.
@@ -106,7 +108,7 @@ class TrackReader:
 
     def _ends(self, *queries: str) -> Period | None:
         first, last = (self._db.execute(f"{query} LIMIT 1", (self.run.id,)).fetchone() for query in queries)
-        return Period(first[0], last[0] + self.run.spec.period) if first and last else None
+        return Period(first[0], last[0] + self._frame_s) if first and last else None
 
     def _older(self, period: Period) -> list[tuple[int, Sums]]:
         if not (within := _overlap(period, self._untracked)):
@@ -114,10 +116,14 @@ class TrackReader:
         later = totals(self._summaries(Period(until=self._summed.since + HOUR), HOUR)) if self._summed else {}
         return untracked_sums(self._log, self.run, within, tracks_of(later, self.run.spec))
 
-    def _has_frames(self, since: float) -> bool:
-        query = "SELECT utc FROM frames WHERE run = ? ORDER BY frame LIMIT 1"
-        first = self._db.execute(query, (self.run.id,)).fetchone()
-        return bool(first and first[0] < since + MINUTE)
+    def _has_frames(self, period: Period) -> bool:
+        """From its start on, and few enough to read."""
+        query = (
+            "SELECT count(*), (SELECT utc FROM frames WHERE run = ?1 ORDER BY frame LIMIT 1)"
+            " FROM (SELECT 1 FROM frames WHERE +run = ?1 AND utc >= ?2 AND utc < ?3 LIMIT ?4)"
+        )
+        count, first = self._db.execute(query, (self.run.id, *period, _MOST_FRAMES)).fetchone()
+        return bool(0 < count < _MOST_FRAMES and first < period.since + MINUTE)
 
     def _summaries(self, asked: Period, span: int) -> _Rows:
         """Rows of that span, with minutes at the ends of the period and hours where no minutes are left."""

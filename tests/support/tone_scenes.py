@@ -29,7 +29,8 @@ class ToneScene:
         }
         network = Network(merged(table, sections), Path("scene"))
         self.sensings = {name: network.sensing(name) for name in network.names}
-        self._simulation = Simulation(describe_run(network), self.sensings)
+        self.spec = describe_run(network)
+        self._simulation = Simulation(self.spec, self.sensings)
         self._number = -1
 
     def show(self, samples, **timing):

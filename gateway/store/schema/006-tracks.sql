@@ -35,6 +35,8 @@ CREATE TABLE track_summaries (
     ff        REAL NOT NULL,
     ta        REAL NOT NULL,
     aa        REAL NOT NULL,
+    weight    REAL NOT NULL,      -- the sum of 1 / hz_error^2, and the mean frequency by those weights
+    weighted_hz REAL NOT NULL,
     nodes     TEXT NOT NULL,      -- JSON: by node, [frames, sum of amplitudes, frames in which it alone showed it]
     PRIMARY KEY (run, span, start, track)
 ) WITHOUT ROWID;
