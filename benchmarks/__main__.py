@@ -7,7 +7,7 @@ import sys
 for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ[variable] = "1"
 
-from benchmarks import agents, compute, intake, tones  # noqa: E402 (numpy reads those when it loads)
+from benchmarks import agents, compute, intake, tones, tracks  # noqa: E402 (numpy reads those when it loads)
 from benchmarks.figures import report  # noqa: E402
 
 BENCHMARKS = {
@@ -28,6 +28,7 @@ BENCHMARKS = {
         tones.tone_tracking,
         tones.tone_recordings,
         tones.tone_round,
+        tracks.tracks,
     )
 }
 

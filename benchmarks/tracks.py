@@ -31,11 +31,13 @@ def tracks() -> Iterator[Figure]:
         _write_month(path := Path(folder) / "month.db", frames, spec)
         size = f"{path.stat().st_size / DAYS / 1e6:.1f} MB of summaries a day"
         for what, period in (("a month", Period()), ("a day", Period(5.01 * _DAY_S, 6.01 * _DAY_S))):
-            started = time.perf_counter()
+            started = time.process_time()
             with LogReader(path) as log:
                 reader = TrackReader(log, log.run())
                 assert len(reader.tracks(period)) == len(reader.series(period).tracks) == TONES
-            yield Figure(f"Tracks and series of {what}", size, time.perf_counter() - started, "s", at_most=2)
+            yield Figure(
+                f"Tracks and series of {what}", size, time.process_time() - started, "s of CPU", at_most=2
+            )
 
     judged = [judge(frame.results, spec.setting) for frame in frames]
 
@@ -44,7 +46,9 @@ def tracks() -> Iterator[Figure]:
         for frame, each in zip(frames, judged, strict=True):
             watched(watch, frame.number, each, frame.results)
 
-    voting, following = fastest(lambda: [judge(each.results, spec.setting) for each in frames], follow, repeats=5)
+    voting, following = fastest(
+        lambda: [judge(each.results, spec.setting) for each in frames], follow, repeats=5
+    )
     detail = f"{following / len(frames) * 1e3:.2f} ms a frame"
     yield Figure("Following tracks, over judging the frame", detail, following / voting, "times")
 

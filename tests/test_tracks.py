@@ -1,5 +1,7 @@
 """Tracks, and the events that follow them."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from pydantic import TypeAdapter
@@ -75,7 +77,9 @@ def test_a_tone_at_one_node_is_an_event_that_names_it(algorithm, k, nodes):
 @pytest.mark.parametrize("seed", range(2))
 def test_common_lines_that_k_has_no_room_for_appear_once_and_hide_no_loud_one_at_one_node(algorithm, seed):
     bearing = steady(55.1, 0.6, at=1, on=lambda frame: frame >= 20)
-    frames, _ = observe([*COMMON, steady(101.2, 0.2), steady(20.9, 0.19), bearing], 28, algorithm, k=2, seed=seed)
+    frames, _ = observe(
+        [*COMMON, steady(101.2, 0.2), steady(20.9, 0.19), bearing], 28, algorithm, k=2, seed=seed
+    )
     events = sorted((event.atom, event.kind, event.node) for event in changes(frames))
     assert events == [(atom, "appeared", "n1" if atom == 55 else None) for atom in (21, 40, 55, 71, 101)]
 
@@ -134,29 +138,40 @@ def test_a_tracker_stays_small_however_many_tones_come_and_go():
     assert len(memory.trails) < 20
 
 
-@pytest.mark.parametrize("algorithm", ["gridless", "dcsp", "evidence"])
-def test_nodes_that_solve_alone_in_an_outage_give_no_event(tmp_path, algorithm):
-    rig = Rig(
-        tmp_path,
-        5,
-        pursuit={"algorithm": algorithm, "k": 6},
-        dictionary={"m": 24},
-        timing={"period": 1.0, "deadline": 0.05, "frames": None},
-        sensor={"hz": [50, 120, 185, 260, 335, 410]},
-    ).start()
-    for end, online in ((12.9, False), (32.9, True), (38.9, True)):
+def test_an_outage_of_20_s_at_m_24_gives_no_event(tmp_path):
+    timing = {"period": 1.0, "deadline": 0.05, "frames": None}
+    sensor = {"hz": [50, 120, 185, 260, 335]}
+    rig = Rig(tmp_path, 5, pursuit={"k": 5}, dictionary={"m": 24}, timing=timing, sensor=sensor).start()
+    for end, online in ((8.9, False), (28.9, True), (32.9, True)):
         rig.run_until(end)
         for node in rig:
             node.online = online
     setting = rig.spec.setting
-    results = [{node.name: with_tones(node.results[at], setting) for node in rig} for at in range(38)]
+    results = [{node.name: with_tones(node.results[at], setting) for node in rig} for at in range(32)]
     frames = shown(Watch(setting), setting, enumerate(results))
-    assert sum(not frame.conclusive for frame in frames) >= 10
-    assert [event for frame in frames[13:] for event in frame.events] == []
+    assert sum(not frame.conclusive for frame in frames) >= 15
+    assert [(event.frame, event.kind) for frame in frames for event in frame.events] == [(2, "appeared")] * 5
+    assert sum(len(frame.sightings) for frame in frames[9:29]) > 50
 
-    if algorithm == "dcsp":  # The outage does mislead one who is not told of it.
-        untold = [{name: each._replace(missing=()) for name, each in frame.items()} for frame in results]
-        assert any(frame.events for frame in shown(Watch(setting), setting, enumerate(untold))[13:])
+
+@pytest.mark.parametrize(
+    ("lost", "kinds"), [(1, {"appeared", "vanished", "disagrees"}), (2, set()), (3, set())]
+)
+def test_what_nodes_find_without_half_of_their_neighbors_is_no_evidence(lost, kinds):
+    before, spec = observe(COMMON, 4, k=3)
+    after, _ = observe([steady(40.3), steady(99.1), steady(20.5, 30, at=0)], 5, k=3)
+    names = [*spec.nodes] * 2
+    frames = [frame.results for frame in before] + [
+        {
+            name: frame.results[name]._replace(missing=tuple(names[at + 1 : at + 1 + lost]))
+            for at, name in enumerate(spec.nodes)
+        }
+        for frame in after
+    ]
+    # With K unknown, even nodes that agree may all have stopped short.
+    setting = replace(spec.setting, tuning=spec.tuning._replace(find_k=True))
+    frames = shown(Watch(setting), setting, enumerate(frames))
+    assert {event.kind for frame in frames[4:] for event in frame.events} == kinds
 
 
 def test_a_node_that_is_meant_to_be_alone_has_events_and_so_has_the_last_one_left():

@@ -132,5 +132,9 @@ def _crowded_out(node: str, amplitude: float, results: Mapping[str, Result]) -> 
     def share(size: float, result: Result) -> float:
         return size / (math.hypot(*result.amplitudes) or 1.0)
 
-    theirs = [share(each.local.amplitude, each) if each.local else 0.0 for name, each in results.items() if name != node]
+    theirs = [
+        share(each.local.amplitude, each) if each.local else 0.0
+        for name, each in results.items()
+        if name != node
+    ]
     return 2 * median(theirs) > share(amplitude, results[node])

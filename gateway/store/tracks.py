@@ -83,7 +83,7 @@ class TrackReader:
             step, origin = frame_s * math.ceil(step / frame_s - 1e-6), rows[0][1].utc - frame_s / 2
         else:
             # Steps of many minutes would read a row for every minute.
-            span = HOUR if step > 10 * MINUTE else MINUTE
+            span = HOUR if step > 5 * MINUTE else MINUTE
             step, rows = span * math.ceil(step / span), [*older, *self._summaries(within, span)]
         found: dict[int, list[Moment]] = {}
         wanted = [row for row in rows if tracks is None or row[0] in tracks or row[0] == ALL_FRAMES]
