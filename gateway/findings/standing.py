@@ -144,6 +144,8 @@ class Standing:
         own = self._heard[name]
         witnesses = [self._heard[other] for other in others if not self._heard[other].blank]
         if witnesses and not own.hums:  # It is no fault to lack hum.
+            if 2 * sum(self._heard[other].buzzes for other in others) > len(others):
+                return 1.0  # The vote is theirs, so its tones are no measure.
             others = [other for other in others if not self._heard[other].hums]
         if not own.hums_low and any(_most_hear(hz, witnesses) for hz in own.tones):
             return 1.0
