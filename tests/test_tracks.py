@@ -48,6 +48,12 @@ def test_tones_that_cross_keep_their_tracks(algorithm):
     assert sorted(track.hz_change for track in tracks_in(frames, spec)) == pytest.approx([-11.6, 11.6], abs=1)
 
 
+def test_a_tone_that_is_hidden_for_long_while_it_passes_another_does_not_vanish():
+    frames, spec = observe([steady(44.2, speed=0.12), steady(48.3, 0.8)], 70, "dcsp")
+    assert len(changes(frames)) == 2
+    assert sorted(track.hz_change for track in tracks_in(frames, spec)) == pytest.approx([0, 8.3], abs=0.6)
+
+
 @either
 def test_a_short_gap_is_no_event_and_a_tone_that_comes_back_has_its_id(algorithm):
     blinking = steady(70.3, 0.8, on=lambda frame: frame not in (5, 6) and not 10 <= frame < 16)
