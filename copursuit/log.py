@@ -99,7 +99,7 @@ class Log:
 
     def events(self, run: Runs = None, *, since: Moment = None, until: Moment = None) -> list[Record]:
         """What happened to the signal and to the nodes, in the order in which it was logged."""
-        keys = ("run", "frame", "utc", "kind", "atom", "node", "text", "hz", "track")
+        keys = ("run", "frame", "utc", "kind", "atom", "node", "text", "hz", "track", "alarm", "value")
         period = _period(since, until)
         query = f"SELECT {', '.join(keys)} FROM events WHERE run = ? AND utc >= ? AND utc < ? ORDER BY id"
         events = []

@@ -24,5 +24,7 @@ def command(path: Path) -> None:
     for name, node in spec.nodes.items():
         heard = ", ".join(other for other in node.neighborhood if other != name) or "nobody"
         click.echo(f"  {name}: {node.sensor['kind']} sensor, M={node.m}, hears {heard}")
+    for alarm in network.alarms:
+        click.echo(f"Alarm {alarm.name}: {alarm.describe()}.")
     for text in network.notes:
         note(f"Note: {text}")

@@ -5,6 +5,7 @@ import os
 from pathlib import Path
 
 import click
+from click.core import ParameterSource
 
 network_argument = click.argument(
     "path", metavar="[NETWORK.TOML]", type=click.Path(path_type=Path), default="network.toml"
@@ -23,12 +24,19 @@ def log_of(path: Path) -> Path:
     return path.parent / (file.log.path or f"{file.name}.db")
 
 
+def _chosen_log(context: click.Context, parameter: click.Parameter, path: Path) -> Path:
+    """Alarms are tried on their own network's log, unless another is named."""
+    alarms = context.params.get("alarms")
+    unnamed = context.get_parameter_source("log") == ParameterSource.DEFAULT
+    return log_of(alarms if isinstance(alarms, Path) and unnamed else path)
+
+
 log_argument = click.argument(
     "log",
     metavar="[LOG.DB | NETWORK.TOML]",
     type=click.Path(path_type=Path),
     default="network.toml",
-    callback=lambda context, parameter, path: log_of(path),
+    callback=_chosen_log,
 )
 """The command gets the path of the log either way."""
 

@@ -33,6 +33,10 @@ class Event(NamedTuple):
     """Of a track, the one node that has it."""
     track: int | None = None
     hz: float | None = None
+    alarm: str | None = None
+    """Its name, if the kind is "raised" or "cleared"."""
+    value: float | None = None
+    text: str | None = None
 
 
 @dataclass

@@ -9,6 +9,7 @@ import numpy as np
 
 from gateway.network import dictionaries
 from gateway.network.access import GATEWAY, Access
+from gateway.network.alarms import alarm_notes, alarms_of
 from gateway.network.band import band_of, check_room, in_bins
 from gateway.network.matrices import user_matrices
 from gateway.network.neighborhoods import check_connected, topology_of, unused_keys
@@ -82,6 +83,8 @@ class Network:
             check_room(
                 self.band_bins, self.basis, self.tuning.k, off_grid=off_grid, remove_offset=self.remove_offset
             )
+        self.alarms = alarms_of(self.file, self.basis, self.rate)
+        self.notes += alarm_notes(self.alarms, self.file)
         if wanted is None and not self.remove_offset and (uncentered := self._uncentered()):
             self.notes.append(
                 f"{uncentered}'s I/Q sensor has no zero, so its converter's midpoint passes for a carrier at "

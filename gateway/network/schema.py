@@ -129,6 +129,23 @@ class DeploySection(Section):
     files: list[Text] = []
 
 
+class AlarmSection(Section):
+    name: Name
+    band: Annotated[list[float], AfterValidator(_band)] | None = None
+    nodes: list[Name] = []
+    amplitude_above: Positive | None = None
+    amplitude_below: Positive | None = None
+    amplitude_factor: Annotated[float, Field(gt=1, le=1e9)] | None = None
+    rms_above: Positive | None = None
+    rms_below: Positive | None = None
+    rms_factor: Annotated[float, Field(gt=1, le=1e9)] | None = None
+    hz_outside: Annotated[list[float], AfterValidator(_band)] | None = None
+    new_tone: bool = False
+    hold_s: Annotated[float, Field(ge=0, le=1e7)] = 10.0
+    learn_s: Annotated[float, Field(gt=0, le=1e7)] | None = None
+    capture: bool = False
+
+
 class NodeSection(Section):
     host: Text | None = None
     m: Size | None = None
@@ -156,5 +173,6 @@ class NetworkFile(Section):
     capture: CaptureSection = CaptureSection()
     page: PageSection = PageSection()
     deploy: DeploySection = DeploySection()
+    alarms: Annotated[list[AlarmSection], Field(max_length=100)] = []
     sensor: dict[str, Any] | None = None
     nodes: Annotated[dict[Name, NodeSection], Field(min_length=1, max_length=MAX_NODES)]

@@ -46,6 +46,8 @@ def _sentence(error: ErrorDetails) -> str:
     wanted = error["msg"].removeprefix("Value error, ")
     if error["type"] in ("model_type", "dict_type"):
         wanted = "should be a table"
+    elif error["type"] == "list_type" and key == "alarms":
+        wanted = "should be tables that each begin with [[alarms]]"
     elif error["type"] == "string_pattern_mismatch":
         wanted = "should hold no control characters (write Windows paths with / or in single quotes)"
     shown = repr(error["input"])

@@ -14,7 +14,7 @@ def acl(network: Network) -> str:
     topics = Topics(network.name)
     rules = {GATEWAY: _gateway(topics)}
     rules |= {name: _node(network, topics, name) for name in network.names}
-    rules |= {name: iter([("read", topics.frames)]) for name in network.file.broker.readers}
+    rules |= {name: (("read", topic) for topic in topics.for_readers) for name in network.file.broker.readers}
     # On an existing broker several may share a username.
     by_user: dict[str, dict[str, None]] = {}
     for name, granted in rules.items():
@@ -25,7 +25,7 @@ def acl(network: Network) -> str:
 
 def _gateway(topics: Topics) -> Iterator[tuple[str, str]]:
     yield "readwrite", topics.gateway
-    yield "write", topics.frames
+    yield from (("write", topic) for topic in topics.for_readers)
     yield from (("read", topics.of(channel, "+")) for channel in TO_GATEWAY)
     yield from (("write", topics.of(channel, "+")) for channel in TO_NODE)
 

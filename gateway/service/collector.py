@@ -12,6 +12,7 @@ from gateway.findings.tones import with_tones
 from gateway.findings.verdict import judge
 from gateway.findings.watch import Watch, has_tracks
 from gateway.network.run import Setting, norms_of
+from gateway.store.alarms import judge_alarms
 from gateway.store.dating import Dating
 from gateway.store.reader import Run
 from gateway.store.selection import read_sensing
@@ -99,6 +100,7 @@ class Collector:
                 if number > last:
                     frames.append(replace(watched(self._watch(run), number, judged, results), utc=utc))
             if frames:
+                frames = judge_alarms(self._log.db, run, frames)
                 self._log.add_findings(run, frames)
                 self._log.keep_recollection(run, self._watch(run).recollection)
                 new += [(run, frame) for frame in frames]

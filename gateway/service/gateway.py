@@ -11,6 +11,7 @@ from gateway.findings.frame import Frame, frame_json
 from gateway.network.access import GATEWAY
 from gateway.network.config import Network
 from gateway.network.run import RunSpec, describe_run
+from gateway.service.alarms import Herald
 from gateway.service.captures import Captures
 from gateway.service.committer import Committer
 from gateway.service.presence import SoleGateway
@@ -73,6 +74,7 @@ class Gateway:
             )
             ask = partial(self._send, Channel.ASK)
             self._captures = Captures(self.log, self.roster, self.run.spec.period, ask)
+            self._herald = Herald(self.log, self.run, self.network.alarms, self._link, self.capture)
             inbound = (self._topics.of(channel, "+") for channel in TO_GATEWAY)
             self._link.listen([self._topics.gateway, *inbound])
             stack.callback(self._sign_off)
@@ -199,8 +201,10 @@ class Gateway:
         for run, frame in frames:
             message = {"run": run.id, **frame_json(frame, run.spec)}
             self._link.publish(self._topics.frames, to_json(message).encode())
+        self._herald.tell(frames)
         return [frame for run, frame in frames if run.id == self.run.id]
 
     def _sign_off(self) -> None:
         self._supervisor.notify("STOPPING=1")
-        self._committer.commit(time.monotonic(), (), None, running=False)
+        _, frames = self._committer.commit(time.monotonic(), (), None, running=False)
+        self._herald.tell(frames)

@@ -32,7 +32,7 @@ def prune(db: sqlite3.Connection, keep_days: int, now: float) -> bool:
     db.execute(
         "DELETE FROM events WHERE utc < ? AND id NOT IN"
         " (SELECT max(id) FROM events WHERE frame NOT NULL "
-        " GROUP BY run, track, iif(track, NULL, atom), iif(track, NULL, node))",
+        " GROUP BY run, alarm, track, iif(track, NULL, atom), iif(track, NULL, node))",
         (cutoff,),
     )
     return False

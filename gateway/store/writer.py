@@ -13,7 +13,7 @@ from pydantic import TypeAdapter
 from gateway.findings.fields import RESULT, VERDICT
 from gateway.findings.frame import Frame
 from gateway.findings.verdict import Verdict
-from gateway.findings.watch import Recollection
+from gateway.findings.watch import Event, Recollection
 from gateway.network.run import RunSpec
 from gateway.store.database import open_database
 from gateway.store.reader import EVENT_COLUMNS, LogReader, Run
@@ -125,7 +125,7 @@ class LogWriter(LogReader):
 
     def add_signal_events(self, run: Run, frame: Frame) -> None:
         self.db.executemany(
-            f"INSERT INTO events (run, utc, {EVENT_COLUMNS}) VALUES (?, ?, ?, ?, ?, ?, ?, ?)",
+            f"INSERT INTO events (run, utc, {EVENT_COLUMNS}) VALUES (?, ?{', ?' * len(Event._fields)})",
             [(run.id, frame.utc, *event) for event in frame.events],
         )
 

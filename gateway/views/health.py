@@ -9,11 +9,13 @@ from typing import Literal
 from gateway.findings.frame import iso_utc
 from gateway.service.committer import PULSE_S
 from gateway.service.roster import STALE_S
+from gateway.store.alarms import AlarmStatus, present_alarms
 from gateway.store.present import LoggedSighting, Present, read_present
 from gateway.store.reader import LogReader
 from gateway.store.sensors import read_sensors
 from gateway.store.timeline import frame_span
 from gateway.text import plural
+from gateway.views.alarms import alarm_problems
 from node_agent.protocol.control import Status
 from node_agent.protocol.features import too_old
 
@@ -61,6 +63,8 @@ class NetworkHealth:
     last_frame: int | None
     counters: dict[str, int] | None
     nodes: list[NodeHealth]
+    alarms: list[AlarmStatus] = field(default_factory=list)
+    """All of them, as the last frame left them. One that is raised is also among the problems."""
     quiet: bool | None = None
     """All nodes hear only noise or a little hum, as on a machine that is off. That is no problem."""
 
@@ -81,7 +85,8 @@ def read_health(log: LogReader) -> NetworkHealth:
     sensors = read_sensors(log, run)
     nodes = [_node(name, present, heard, live, sensors.failed.get(name)) for name in run.spec.nodes]
     span = frame_span(log, run)
-    problems = _gateway_problems(present, state)
+    alarms = present_alarms(log.db)
+    problems = _gateway_problems(present, state) + alarm_problems(alarms)
     waiting = present.waiting if live else []
     if offline := [node.name for node in nodes if node.state == "offline" and node.name not in waiting]:
         problems.append(f"{_listed(offline)} {'is' if len(offline) == 1 else 'are'} offline.")
@@ -98,6 +103,7 @@ def read_health(log: LogReader) -> NetworkHealth:
         last_frame=span[1] if span else None,
         counters=present.counters if live else None,
         nodes=nodes,
+        alarms=alarms,
         quiet=sensors.quiet if heard else None,
     )
 

@@ -6,6 +6,7 @@ from rich.table import Table
 from rich.text import Text
 
 from gateway.text import printable
+from gateway.views.alarms import alarms_table
 from gateway.views.health import NetworkHealth, NodeHealth
 
 _STYLES = {"ok": "", "warning": "yellow", "down": "bold red", "unknown": "dim"}
@@ -25,7 +26,8 @@ def status_view(health: NetworkHealth) -> Group:
     verdict = "\n".join(map(printable, health.problems)) or "All is well."
     if health.quiet:
         verdict = f"The machine is quiet: the nodes hear only noise or a little hum.\n{verdict}"
-    return Group(Text(heading, style="bold"), table, Text(f"\n{verdict}"))
+    alarms = [Text(f"\n{alarms_table(health.alarms)}")] if health.alarms else []
+    return Group(Text(heading, style="bold"), table, *alarms, Text(f"\n{verdict}"))
 
 
 def _cells(node: NodeHealth) -> list[str]:

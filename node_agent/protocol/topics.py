@@ -34,6 +34,9 @@ class Topics:
         self._prefix = f"cp/{network}/"
         self.gateway = f"{self._prefix}gateway"
         self.frames = f"{self._prefix}frames"
+        self.alarms = f"{self._prefix}alarms"
+        self.alarm_state = f"{self._prefix}alarm-state"
+        self.for_readers = self.frames, self.alarms, self.alarm_state
 
     def of(self, channel: str, node: str) -> str:
         return f"{self._prefix}{channel}/{node}"

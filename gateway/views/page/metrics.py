@@ -47,6 +47,10 @@ class _Metrics(Collector):
         if health.quiet is not None:
             yield GaugeMetricFamily("copursuit_quiet", "1 if the machine is quiet.", health.quiet)
         yield from _of_nodes(health)
+        raised = GaugeMetricFamily("copursuit_alarm_raised", "1 while the alarm is raised.", labels=["alarm"])
+        for alarm in health.alarms:
+            raised.add_metric([alarm.name], alarm.state == "raised")
+        yield raised
         if health.last_frame is not None and any(node.state == "running" for node in health.nodes):
             yield from self._of_frame(health.run, health.last_frame)
 
