@@ -4,10 +4,11 @@ import os
 import shutil
 import sys
 
+# Before the imports, since numpy reads these when it loads.
 for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ[variable] = "1"
 
-from benchmarks import agents, compute, intake, tones, tracks  # noqa: E402 (numpy reads those when it loads)
+from benchmarks import agents, alarms, compute, intake, tones, tracks  # noqa: E402
 from benchmarks.figures import report  # noqa: E402
 
 BENCHMARKS = {
@@ -29,6 +30,7 @@ BENCHMARKS = {
         tones.tone_recordings,
         tones.tone_round,
         tracks.tracks,
+        alarms.false_alarms,
     )
 }
 

@@ -2,11 +2,14 @@
 
 import json
 
+import pytest
+
 from gateway.store.reader import LogReader
 from gateway.views.page.metrics import metrics_text
-from hil_tests.fleet import wait_for
-from hil_tests.test_security_network import PRIVATE
 from hil_tests.visitors import Visitor
+from tests.support.tools import wait_for
+
+pytestmark = pytest.mark.local
 
 
 def heard(reader, topic):
@@ -15,7 +18,9 @@ def heard(reader, topic):
 
 def test_an_alarm_is_raised_once_takes_a_capture_and_outlasts_the_gateway(fleet, cli):
     alarm = {"name": "hum", "band": [45, 55], "amplitude_above": 0.01, "hold_s": 1, "capture": True}
-    net = fleet(2, broker={**PRIVATE, "readers": ["red"]}, capture={"allow": True}, alarms=[alarm])
+    net = fleet(
+        2, broker={"security": "private", "readers": ["red"]}, capture={"allow": True}, alarms=[alarm]
+    )
     net.start(without=["n1"])
     with Visitor(net.network.broker("red")) as reader:
         reader.settle()

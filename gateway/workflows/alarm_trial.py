@@ -39,6 +39,6 @@ class AlarmTrial:
         judges = [Judge(alarm, state, run.id, spec) for alarm, state in self._alarms]
         for logged in read_frames(log, stretch, Detail(tuple(spec.nodes))):
             number, results = logged.frame.number, logged.frame.results
-            frame = watched(watch, number, judge(results, setting), results)
+            frame = watched(watch, number, judge(results, setting, watch.recollection.past), results)
             events = with_alarms(replace(frame, utc=logged.utc), judges).events
             yield [change_json(run, logged.utc, event) for event in events if event.alarm]
