@@ -25,6 +25,7 @@ COMMANDS = {
     "tones": "List a log's tones: frequency, strength and trend.",
     "capture": "Fetch a raw window from the nodes, into a file.",
     "runs": "List the runs in a log.",
+    "log": "Back up, rotate or mend a log, also while it is written.",
     "export": "Write results as CSV, JSON Lines, NPZ or MAT.",
     "replay": "Run recorded measurements again, under any algorithm.",
     "report": "Write a run as one HTML file.",
