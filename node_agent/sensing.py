@@ -6,6 +6,7 @@ The file is `MAGIC`, a 4-byte length, a msgpack header of that length, and then 
 import math
 import struct
 from dataclasses import dataclass, fields
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from node_agent.arrays import Array, Mask
 from node_agent.errors import MalformedError
 from node_agent.protocol.packing import pack, unpack
 from node_agent.pursuit.dictionary import DenseDictionary, Dictionary, SampledDictionary
+from node_agent.pursuit.problem import norm
 from node_agent.pursuit.waves import Grid, Waves
 
 MAGIC = b"CPDICT\x00\x01"  # The last two bytes are the format's version.
@@ -105,6 +107,16 @@ class Sensing:
         """The samples of a window that go into the measurements."""
         return np.arange(self.basis.window) if self.instants is None else self.instants
 
+    @cached_property
+    def gain(self) -> float:
+        """The root mean square of a measurement, over that of the samples."""
+        if self.instants is not None or self.projection is None:
+            return 1.0
+        # Row by row and at unit scale, for a large matrix and for entries whose squares would overflow.
+        peaks = [float(np.abs(row).max()) or 1e-300 for row in self.projection]
+        norms = [peak * norm(row / peak) for peak, row in zip(peaks, self.projection, strict=True)]
+        return math.hypot(*norms) / math.sqrt(self.rows) or 1.0
+
     def compress(self, samples: Array) -> Array:
         """The M measurements of one window."""
         if self.instants is not None:
@@ -146,6 +158,7 @@ class Sensing:
             self.remove_offset,
             self.projection if self.instants is None else None,
             band=self.band or Waves.band,
+            gain=self.gain,
             pace=pace,
         )
 

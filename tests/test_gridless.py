@@ -112,6 +112,15 @@ def test_spare_tones_are_faint_and_disturb_no_real_one(rng, noise):
     assert len(ToneScene(64, 5, nodes=4, pursuit={"find_k": True}).show(samples).verdict.tones) == 2
 
 
+@pytest.mark.parametrize("k", [1, 2, 3])
+def test_of_more_tones_than_k_the_strongest_are_found(rng, k):
+    hz = [20.3, 77.7, 130.1, 201.5][: k + 1]
+    samples = cosines(rng, hz, [2, 1.5, 1, 0.7][: k + 1], np.arange(512) / 512, noise=0.001)
+    for cap in ({}, {"max_rounds": k + 2}, {"max_rounds": k + 3}):
+        verdict = ToneScene(112, k, nodes=4, pursuit=cap).show(samples).verdict
+        assert hz_of(verdict) == pytest.approx(hz[:k], abs=0.1)
+
+
 def test_noise_is_warned_of(rng):
     scene = ToneScene(64, nodes=5)
     assert sum("noise" in codes(scene.show(rng.standard_normal((512, 5)))) for _ in range(10)) >= 9

@@ -116,6 +116,7 @@ RESULT = Fields(
     Field("rms"),
     Field("peak"),
     Field("local", "local_tone"),
+    Field("doubted", live=False),
 )
 """Without `log`, `measurements` and `times`, which are large and read only on request."""
 ROUND = Fields(

@@ -56,9 +56,9 @@ def _peak(run: list[tuple[float, float]]) -> float:
 
 
 def joined(
-    results: Mapping[str, Result], size: int, setting: Setting
+    results: Mapping[str, Result], voters: Sequence[str], size: int, setting: Setting
 ) -> tuple[dict[int, tuple[float, float]], dict[str, Result]]:
-    """The `size` tones that most nodes hold, as (hz, hz_error) by nearest atom, and the results so named.
+    """The `size` tones that most voters hold, as (hz, hz_error) by nearest atom, and the results so named.
 
     A tone near a bin's edge has one nearest bin at this node and another at that, and they still agree. So in
     the results that come back, a tone of the network has the network's atom.
@@ -67,13 +67,18 @@ def joined(
     grid, bin_hz = setting.basis.grid, setting.rate / setting.basis.window
     rows = [
         (tone.hz / bin_hz, _ONE_NODE + tone.amplitude / loudest, (bin_hz / tone.hz_error) ** 2)
-        for result in results.values()
+        for result in map(results.__getitem__, voters)
         for loudest in [max([tone.amplitude for tone in result.tones], default=0.0) or 1.0]
         for tone in result.tones
     ]
     tally = count(Entries(*np.array(rows).reshape(-1, 3).T), size)
     # Each node's estimate is its whole neighborhood's, so each measurement has been counted that many times.
-    heard = fmean([len(setting.neighborhoods[name]) - len(each.missing) for name, each in results.items()])
+    heard = fmean(
+        [
+            len(setting.neighborhoods[name]) - len(results[name].missing + results[name].doubted)
+            for name in voters
+        ]
+    )
     errors = np.sqrt(tally.variances * np.clip(tally.scores / _ONE_NODE, 1, max(heard, 1)))
     places = tally.bins.tolist()
     atoms = grid.nearest_atoms(places)

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from statistics import median, median_high
 
+from gateway.findings.distrust import CODE, distrusted
 from gateway.findings.past import Past
 from gateway.findings.standing import Standing, has_say
 from gateway.findings.tones import joined, merged
@@ -38,26 +39,29 @@ def judge(
     results: Mapping[str, Result], setting: Setting, past: Past | None = None
 ) -> tuple[Verdict, Standing]:
     """Needs at least one result, and reads neither their `log` nor their `measurements`."""
-    size, found = _size(results, setting), None
+    liars = distrusted(results, setting)
+    voters = [name for name in results if name not in liars]
+    size, found = _size([results[name] for name in voters], setting), None
     if setting.off_grid:
-        found, results = joined(results, size, setting)
-    sizes = [dict(zip(result.support, result.amplitudes, strict=True)) for result in results.values()]
+        found, results = joined(results, voters, size, setting)
+    sizes = [dict(zip(results[name].support, results[name].amplitudes, strict=True)) for name in voters]
     votes = [sorted(size, key=size.__getitem__, reverse=True) for size in sizes]
     support = tuple(sorted(majority(votes, size) if found is None else found))
     standing = Standing(support, results, setting, past)
-    trusted = [size for name, size in zip(results, sizes, strict=True) if name not in standing.dissenters]
+    trusted = [size for name, size in zip(voters, sizes, strict=True) if name not in standing.dissenters]
     amplitudes = tuple(median([size[atom] for size in trusted if atom in size] or [0.0]) for atom in support)
-    missed = {name for result in results.values() for name in result.missing}
+    missed = {name for voter in voters for name in results[voter].missing}
     missing = tuple(name for name in setting.neighborhoods if name in missed or name not in results)
     verdict = Verdict(
         support=support,
         amplitudes=amplitudes,
         agreement=sum(each.support == support and has_say(each) for each in results.values()) / len(results),
-        rounds=max(result.rounds for result in results.values()),
+        rounds=max(results[name].rounds for name in voters),
         bytes_sent=sum(result.bytes_sent for result in results.values()),
         missing=missing,
         warnings=(
             *_faults(results, missing, setting),
+            *[f"{CODE}: {', '.join(liars)}"] * bool(liars),
             *_doubts(standing, setting),
             *[QUIET] * standing.quiet,
         ),
@@ -68,10 +72,10 @@ def judge(
     return verdict, standing
 
 
-def _size(results: Mapping[str, Result], setting: Setting) -> int:
+def _size(results: list[Result], setting: Setting) -> int:
     if not setting.tuning.find_k:
         return setting.tuning.k
-    return median_high([len(result.support) for result in results.values() if has_say(result)] or [0])
+    return median_high([len(result.support) for result in results if has_say(result)] or [0])
 
 
 def _faults(results: Mapping[str, Result], missing: tuple[str, ...], setting: Setting) -> list[str]:

@@ -1,12 +1,12 @@
 """One frame of a whole network in this process, on the state machines that the agents run."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from node_agent.protocol.votes import Envelope, VoteCodec
 from node_agent.pursuit.machine import Outcome, Outgoing, Place, Pursuit, Round
 from node_agent.pursuit.problem import Fit, Problem
-from node_agent.pursuit.steps import Algorithm, Scope
+from node_agent.pursuit.steps import Algorithm, Message, Scope
 
 # Every real run's tag takes three bytes, so this one does too.
 _TAG = 0x8000
@@ -23,15 +23,20 @@ class Trace:
     sizes: list[int]
     """The payload bytes of each."""
     fit: Fit | None = field(default=None, repr=False, compare=False)
+    said: dict[str, list[Message]] = field(default_factory=dict, repr=False, compare=False)
 
 
 def run_frame(
-    algorithm: Algorithm, problems: Sequence[Problem | None], places: Sequence[Place], frame: int = 0
+    algorithm: Algorithm,
+    problems: Sequence[Problem | None],
+    places: Sequence[Place],
+    frame: int = 0,
+    liars: Mapping[str, Algorithm] | None = None,
 ) -> list[Trace]:
     """Run every node to its end, with no loss and no delay. A problem of None is a node without data."""
     codec = next((VoteCodec(each.dictionary.atoms, each.k) for each in problems if each), VoteCodec(1, 1))
     nodes = {
-        place.name: Pursuit(algorithm, problem, place)
+        place.name: Pursuit((liars or {}).get(place.name, algorithm), problem, place)
         for problem, place in zip(problems, places, strict=True)
     }
     listeners: dict[str, list[str]] = {name: [] for name in nodes}
@@ -57,7 +62,7 @@ def run_frame(
     for name, node in nodes.items():
         assert node.outcome is not None
         sizes = [len(codec.encode(Envelope(_TAG, frame, out.round, out.message))) for out in sent[name]]
-        traces.append(Trace(node.outcome, node.rounds, sent[name], sizes, node.fit))
+        traces.append(Trace(node.outcome, node.rounds, sent[name], sizes, node.fit, node.said))
     return traces
 
 

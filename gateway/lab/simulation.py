@@ -13,6 +13,7 @@ from gateway.network.run import RunSpec, norms_of
 from node_agent.protocol.results import result_of
 from node_agent.pursuit.machine import Place
 from node_agent.pursuit.registry import algorithm_named
+from node_agent.pursuit.steps import Algorithm
 from node_agent.running.problems import Problems
 from node_agent.sensing import Sensing
 from node_agent.sensors.base import Reading
@@ -33,15 +34,18 @@ class Simulation:
     def past(self) -> Past:
         return self._watch.recollection.past
 
-    def frame(self, number: int, readings: Mapping[str, Reading]) -> Frame:
+    def frame(
+        self, number: int, readings: Mapping[str, Reading], liars: Mapping[str, Algorithm] | None = None
+    ) -> Frame:
         """`readings` has one entry for every node."""
         off_grid = self._algorithm.off_grid
         readings = {name: each.flagged(readings[name], off_grid) for name, each in self._problems.items()}
         problems = [each.pose(readings[name]) for name, each in self._problems.items()]
-        traces = run_frame(self._algorithm, problems, self._places, number)
+        traces = run_frame(self._algorithm, problems, self._places, number, liars)
         results = {}
         for (name, each), trace in zip(self._problems.items(), traces, strict=True):
             result = result_of("", number, trace.outcome, trace.rounds, trace.sizes)
             results[name] = with_tones(each.finish(result, readings[name], trace.fit), self.setting)
+            each.review(self._algorithm, trace.said, name)
         judged = judge(results, self.setting, self.past)
         return watched(self._watch, number, judged, results)

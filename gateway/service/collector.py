@@ -140,7 +140,7 @@ class Collector:
             len(result.support) <= spec.tuning.k
             and max(result.support, default=0) < spec.basis.atoms
             and result.frame * spec.period < _LONGEST_RUN_S
-            and all(name in spec.nodes for name in result.missing)
+            and all(name in spec.nodes for name in result.missing + result.doubted)
             and _tones_fit(result, spec.setting)
         )
         return (run, result) if fits else None

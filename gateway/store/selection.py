@@ -127,15 +127,15 @@ def measurements_of(logged: Logged, node: str) -> Array | None:
     return values if len(values) == logged.run.spec.nodes[node].m else None
 
 
-def times_of(logged: Logged, node: str) -> tuple[Reals | None, float]:
-    """The times and the pace of the reading that a node recorded."""
+def times_of(logged: Logged, node: str) -> tuple[Reals | None, float, float]:
+    """The times, the pace and its error, of the reading that a node recorded."""
     result = logged.frame.results.get(node)
     return unpack_times(result.times if result else b"")
 
 
 def most_times(log: LogReader, stretch: Stretch) -> int | None:
     """The most times that one result holds. None if all samples were even and on time."""
-    query = "SELECT max(length(times)) / 8 - 1 FROM results WHERE run = ? AND frame BETWEEN ? AND ?"
+    query = "SELECT max(length(times)) / 8 - 2 FROM results WHERE run = ? AND frame BETWEEN ? AND ?"
     most: int | None = log.db.execute(query, (stretch.run.id, stretch.first, stretch.last)).fetchone()[0]
     return most
 

@@ -90,7 +90,8 @@ class Analysis:
                 verdict, missing=each(verdict.missing), warnings=tuple(map(in_text, verdict.warnings))
             ),
             results={
-                names[node]: got._replace(missing=each(got.missing)) for node, got in frame.results.items()
+                names[node]: got._replace(missing=each(got.missing), doubted=each(got.doubted))
+                for node, got in frame.results.items()
             },
             events=[event._replace(node=event.node and names[event.node]) for event in frame.events],
             sightings=[

@@ -22,7 +22,7 @@ class Method:
     """The flags and the keywords of `analyze` take their defaults from here."""
 
     window: Annotated[int, Field(ge=2)] = 1024
-    tuning: Tuning = Tuning(k=4)  # noqa: RUF009 (a tuple)
+    tuning: Tuning = Tuning(k=4, distrust=False)  # noqa: RUF009 (a tuple)
     m: PositiveInt | None = None
     basis: Literal["fourier", "dct", "identity"] = "fourier"
     sensing: Literal["instants", "gaussian", "bernoulli"] = "instants"

@@ -127,9 +127,17 @@ def _compare(
 
 
 def _reading(logged: Logged, node: str, sensing: Sensing, off_grid: bool) -> Reading:
-    result, (times, pace) = logged.frame.results[node], times_of(logged, node)
+    result, (times, pace, pace_error) = logged.frame.results[node], times_of(logged, node)
     if times is not None and (len(times) != len(sensing.taken) or np.isnan(times).all()):
         return Reading(None, result.flags)
     # Uneven times are a fault only to an algorithm that cannot use them.
     flags = tuple(flag for flag in result.flags if not (flag == UNEVEN and off_grid and result.times))
-    return Reading(measurements_of(logged, node), flags, times, pace)
+    return Reading(
+        measurements_of(logged, node),
+        flags,
+        times,
+        pace,
+        pace_error=pace_error,
+        rms=result.rms,
+        peak=result.peak,
+    )

@@ -12,6 +12,7 @@ from node_agent.pursuit.tuning import OPTIONS, Tuning
 _FIRST_RELEASE = {
     *("dcsp", "gdcsp", "evidence", "dc-cosamp", "sp", "somp", "ssp", "dcomp", "diomp", "disp"),
     *("k", "find_k", "track", "max_rounds"),
+    "distrust",  # An agent that believes everyone can take part all the same.
 }
 CAPTURE = "capture"
 """No run needs this one."""

@@ -70,6 +70,8 @@ class Result(NamedTuple):
     """Of the window, without its offset. Only a node that sees every sample knows the peak."""
     local: Tone | None = None
     """The strongest tone that the support leaves at this node, if that beats chance."""
+    doubted: tuple[str, ...] = ()
+    """The neighbors that it did not count."""
 
 
 def result_of(
@@ -121,8 +123,8 @@ def decode_result(record: bytes) -> Result:
         raise MalformedError("too many rounds or bytes")
     if len(result.flags) > _MAX_WORDS or max(map(len, (result.stop, *result.flags))) > _MAX_LETTERS:
         raise MalformedError("too many flags, or a word that is too long")
-    if result.missing:
-        check_names(result.missing)
+    for names in filter(None, (result.missing, result.doubted)):
+        check_names(names)
     if result.measurements:
         unpack_measurements(result.measurements)
     if result.times:
@@ -146,17 +148,17 @@ def unpack_measurements(packed: bytes) -> Array:
     return values
 
 
-def pack_times(times: Reals | None, pace: float) -> bytes:
-    """A reading's pace and then its times, at full precision. Nothing if it has the defaults of both."""
-    if times is None and pace == 1:
+def pack_times(times: Reals | None, pace: float, pace_error: float = 0.0) -> bytes:
+    """A reading's pace, its error and the times, at full precision. Nothing if all have their defaults."""
+    if times is None and pace == 1 and not pace_error:
         return b""
-    return np.append(pace, () if times is None else times).astype("<f8").tobytes()
+    return np.append((pace, pace_error), () if times is None else times).astype("<f8").tobytes()
 
 
-def unpack_times(packed: bytes) -> tuple[Reals | None, float]:
-    if len(packed) % 8:
+def unpack_times(packed: bytes) -> tuple[Reals | None, float, float]:
+    if len(packed) % 8 or len(packed) == 8:
         raise MalformedError("times that are cut off")
-    values = np.frombuffer(packed, "<f8") if packed else np.ones(1)
-    if not values[0] > 1 / _MAX_TIME or (abs(values) > _MAX_TIME).any():
+    values = np.frombuffer(packed, "<f8") if packed else np.array([1.0, 0.0])
+    if not (values[0] > 1 / _MAX_TIME and values[1] >= 0) or (abs(values) > _MAX_TIME).any():
         raise MalformedError("a pace or a time out of range")
-    return values[1:] if len(values) > 1 else None, float(values[0])
+    return values[2:] if len(values) > 2 else None, float(values[0]), float(values[1])

@@ -114,8 +114,8 @@ def _merge(votes: list[tuple[float, float, float, bool]], *, wary: bool) -> tupl
         weights = tuple([min(weight, most) for weight in weights])
     total = sum(weights)
     mean = sum([weight * place for weight, place in zip(weights, places, strict=True)]) / total
-    # Nodes that differ by more than they claim to know, as they do on poor clocks, know that much less.
+    # Nodes that differ by far more than they claim to know, as they do on poor clocks, know that much less.
     scatter = sum([weight * (place - mean) ** 2 for weight, place in zip(weights, places, strict=True)])
-    excess = max(1.0, scatter / max(len(votes) - 1, 1))
+    excess = max(1.0, scatter / (len(votes) + 3))
     others = sum([weight for weight, counts in zip(weights, foreign, strict=True) if counts])
     return mean, sum(scores), excess / total + _STEP**2 / 12, others / excess

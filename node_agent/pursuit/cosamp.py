@@ -7,7 +7,7 @@ the vote brings in atoms that the node has not fitted, so the fused support is f
 from node_agent.arrays import Atoms
 from node_agent.pursuit.problem import Fit, Problem
 from node_agent.pursuit.ranking import majority, strongest, top
-from node_agent.pursuit.steps import HOLD, Algorithm, Exchange, Message, Steps
+from node_agent.pursuit.steps import HOLD, Algorithm, Exchange, Message, Steps, last_vote
 from node_agent.pursuit.subspace import weigh, widen
 
 
@@ -32,4 +32,4 @@ def _propose(problem: Problem, fit: Fit) -> Atoms:
     return strongest(candidates, weigh(problem, candidates, fit), k)
 
 
-ALGORITHM = Algorithm(dc_cosamp, max_rounds=lambda k: 40)
+ALGORITHM = Algorithm(dc_cosamp, max_rounds=lambda k: 40, claim=last_vote)

@@ -16,7 +16,7 @@ from node_agent.arrays import Atoms
 from node_agent.pursuit.problem import Fit, Problem
 from node_agent.pursuit.pruning import prune, quorum
 from node_agent.pursuit.ranking import majority, top
-from node_agent.pursuit.steps import HOLD, Algorithm, Exchange, Heard, Message, Steps
+from node_agent.pursuit.steps import HOLD, Algorithm, Exchange, Heard, Message, Steps, last_vote
 from node_agent.pursuit.subspace import propose
 from node_agent.pursuit.tracking import resume
 
@@ -76,4 +76,4 @@ def _iterate_up_to_k(problem: Problem, fit: Fit) -> Steps:
         fit, settled = _fuse(problem, fit, heard)
 
 
-ALGORITHM = Algorithm(dcsp, max_rounds=lambda k: 40, adaptive=True)
+ALGORITHM = Algorithm(dcsp, max_rounds=lambda k: 40, adaptive=True, claim=last_vote)

@@ -20,7 +20,7 @@ from node_agent.pursuit.belief import Belief
 from node_agent.pursuit.problem import Fit, Problem
 from node_agent.pursuit.ranking import top
 from node_agent.pursuit.steps import Algorithm, Exchange, Steps
-from node_agent.pursuit.testimony import Testimony
+from node_agent.pursuit.testimony import Testimony, claim
 from node_agent.pursuit.tracking import resume
 
 _PASSES = 4
@@ -58,7 +58,7 @@ def evidence(problem: Problem) -> Steps:
         message = testimony.tell(own + relayed, own + prior, settled=stood >= _PATIENCE)
         heard = yield Exchange(message, fit, accepts=testimony.accepts)
 
-        theirs, count = testimony.hear(heard), testimony.witnesses
+        theirs, count = testimony.hear(heard, wary=problem.wary), testimony.witnesses
         prior = beforehand + theirs * (_TRUST / math.sqrt(count or 1))
         relayed = theirs * (_RELAY / (count or 1))
         support, lead = _choose(problem, own + prior, count)
@@ -94,4 +94,4 @@ def _choose(problem: Problem, odds: Reals, neighbors: int) -> tuple[Atoms, float
     return tuple(sorted(atom for atom in best[:-1] if odds[atom] > bar)), 0.0
 
 
-ALGORITHM = Algorithm(evidence, max_rounds=lambda k: 60, adaptive=True, max_entries=1 << 24)
+ALGORITHM = Algorithm(evidence, max_rounds=lambda k: 60, adaptive=True, max_entries=1 << 24, claim=claim)

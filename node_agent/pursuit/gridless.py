@@ -13,6 +13,7 @@ scarce, a node can bend any K tones to its own noise, so it holds few doubtful o
 """
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -35,6 +36,7 @@ _LIKELY, _FIRM = 4.0, 8.0
 """The ranks that a tone needs, when measurements are scarce, to be held and to be believed."""
 _DRIFT = 0.15
 """Bins. The standard deviation of a tone's move from frame to frame."""
+_LEANING = 0.1
 _FAVOR = 1.25
 """What a firm tone's rank is multiplied by, so that near ties do not flicker."""
 _RUMORS, _FADE, _TIRED = 12, 0.5, 0.5
@@ -76,8 +78,10 @@ class _Search:
     def propose(self) -> tuple[Message, Fit]:
         """Steps 1 to 3."""
         fit = self._fit()
-        held, room = fit.held(), self._k + _SPARE - len(self._bins)
+        room = self._k + _SPARE - len(self._bins)
         candidates = self._choose(fit.candidates(room, self._rumors), room)
+        best = float(candidates.scores.max(initial=0))
+        held = fit.held(rival=best if best > bar(1, self._odds) else 0.0)
         if not self._round and len(self._known):
             self._steady = self._is_steady(fit, held, candidates)
             self._settled = self._steady and not self._scarce  # Which makes the vote final.
@@ -131,7 +135,9 @@ class _Search:
         favors[distances(entries.bins, self._shelved) < SAME] = _DISFAVOR
         tally = ballots.count(entries, self._k + 8, own=len(own.indices), favors=favors, wary=self._scarce)
         bins, moves = tally.bins, offsets(tally.bins, self._bins)
-        if self._round > self._k:  # Tones that are near each other and still move are swinging to and fro.
+        if (
+            self._round > self._k + 2
+        ):  # Tones that are near each other and still move are swinging to and fro.
             bins = bins - np.where(np.abs(moves) < SAME, moves / 2, 0)
         return tally._replace(bins=bins.clip(*self._waves.limits))
 
@@ -185,7 +191,10 @@ class _Search:
 
     def _hold(self, tones: Tally, moves: Reals, firm: Mask) -> None:
         self._bins, self._variances, self._firm = tones.bins, tones.variances, tones.bins[firm]
-        self._doubts = np.minimum(1 / (tones.others + 1e-9) + np.minimum(moves / 2, 0.1) ** 2, UNSURE**2)
+        # Each node leans on the other tones harder than they deserve, since the errors of that cancel in the
+        # count. The nodes then end where one fit on all their measurements would.
+        doubts = _LEANING / (tones.others + 1e-9) + np.minimum(moves / 4, 0.1) ** 2
+        self._doubts = np.minimum(doubts, UNSURE**2)
 
     def _result(self, fit: ToneFit) -> Fit:
         hz = self._waves.bin_hz
@@ -197,4 +206,11 @@ class _Search:
         return Fit(atoms, fit.coefficients.ravel(), fit.unmoved, norm(fit.unmoved), tones)
 
 
-ALGORITHM = Algorithm(gridless, lambda k: min(50 + k, MAX_ROUNDS), adaptive=True, off_grid=True)
+def _claim(problem: Problem, fit: Fit, messages: Sequence[Message]) -> tuple[float, ...]:
+    """The frequencies of its last ballot that it gave a score which noise seldom has."""
+    assert problem.waves is not None
+    bins, scores, _ = ballots.read(messages[-1:], problem.waves.grid)
+    return tuple(sorted(bins[scores > bar(1, 1 / FALSE_ALARM)].tolist()))
+
+
+ALGORITHM = Algorithm(gridless, lambda k: min(50 + k, MAX_ROUNDS), adaptive=True, off_grid=True, claim=_claim)

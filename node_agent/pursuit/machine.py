@@ -7,7 +7,8 @@ The rules:
 2. Messages for later rounds wait. One for a closed round, a second copy, or one past the cap is dropped.
 3. A node that ends says STOP. Its last content then stands for all later rounds, so nobody waits for it.
    A vote that is settled in round 0 is final: its sender ends with that round, and needs no STOP.
-4. After the capped number of rounds a node ends with its estimate so far.
+4. A neighbor that the node doubts is waited for and noted in `said`, but the algorithm does not hear it.
+5. After the capped number of rounds a node ends with its estimate so far.
 
 A round sees only that round's messages, in the network's order. So unless a round is closed early, the
 result does not depend on the order of arrival.
@@ -96,6 +97,9 @@ class Pursuit:
         self.misfits = 0
         """Messages that were well formed but did not belong in their round."""
 
+        self.said: dict[str, list[Message]] = {}
+        """By sender, this node too. Kept only for an algorithm that can judge it."""
+        self._notes = algorithm.claim is not None and problem is not None and problem.tuning.distrust
         self._place = place
         self._reach = algorithm.reach
         self._inbox: dict[tuple[str, int], Message] = {}
@@ -146,6 +150,7 @@ class Pursuit:
         missing = []
         for sender in self._place.members(exchange.scope):
             if sender == name:
+                self._note(name, own)
                 heard.everyone.append(own)
                 continue
             said = self._inbox.pop((sender, round_), None)
@@ -154,6 +159,9 @@ class Pursuit:
                 continue
             message = self._content(sender, said or STOP)
             if message is not None and accepts(message):
+                self._note(sender, message)
+                if sender in self._problem.doubted:
+                    continue
                 heard.everyone.append(message)
                 heard.others.append(message)
                 heard.senders.append(sender)
@@ -161,6 +169,10 @@ class Pursuit:
                 self.misfits += message is not None
                 missing.append(sender)
         self._advance(heard, own.indices, tuple(missing))
+
+    def _note(self, sender: str, message: Message) -> None:
+        if self._notes:
+            self.said.setdefault(sender, []).append(message)
 
     def _content(self, sender: str, message: Message) -> Message | None:
         """The message, or what it repeats; None if it repeats something that was never heard."""

@@ -57,7 +57,13 @@ class Problem:
         *,
         waves: Waves | None = None,
         last_fit: Fit | None = None,
+        doubted: Sequence[str] = (),
+        wary: bool = False,
     ) -> None:
+        self.doubted = doubted
+        """The neighbors that are not to be counted."""
+        self.wary = wary
+        """Some other neighbor has of late said what does not fit here."""
         self.waves = waves
         """Over the Fourier basis: the dictionary for any frequency, at the samples' true times."""
         self.previous_fit = last_fit if tuning.track else None

@@ -5,7 +5,7 @@ round, and returns its final `Fit`. Order of arrival, absent nodes, standing vot
 are the business of `machine.Pursuit`, so an algorithm reads like its box in the paper.
 """
 
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Sequence
 from dataclasses import dataclass
 from enum import StrEnum
 from typing import NamedTuple
@@ -104,3 +104,13 @@ class Algorithm:
     """The largest dictionary, as rows times columns, for an algorithm that works on the whole matrix."""
     off_grid: bool = False
     """It works on `Problem.waves`, and so needs the Fourier basis. Its `Fit` has `tones`."""
+    claim: Callable[[Problem, Fit, Sequence[Message]], tuple[float, ...]] | None = None
+    """The ascending atoms, or frequencies in bins, for which a node stood by its messages of a frame.
+
+    The `Fit` is the listener's result. An algorithm that has it can distrust a neighbor: see `trust`.
+    """
+
+
+def last_vote(problem: Problem, fit: Fit, messages: Sequence[Message]) -> tuple[float, ...]:
+    """The `claim` of an algorithm whose messages are plain votes."""
+    return tuple(sorted(messages[-1].indices))

@@ -5,9 +5,12 @@ atoms: it names the K on which the listeners are most out of date, and a few rou
 Levels are absolute, so a repeated message changes nothing and a lost one leaves only its own atoms stale.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from node_agent.arrays import Reals
+from node_agent.pursuit.problem import Fit, Problem
 from node_agent.pursuit.ranking import top
 from node_agent.pursuit.steps import Heard, Message
 
@@ -18,6 +21,8 @@ _REPEAT = 0.25
 """What an unchanged level counts for, so that spare places make up for lost messages."""
 _VOUCHED = 6.0
 """The level of each atom in the bare vote of a tracking neighbor that has ended the frame."""
+_UNSECONDED = 4.0
+"""By how much a level may exceed those of most neighbors."""
 
 
 class Testimony:
@@ -46,11 +51,26 @@ class Testimony:
         self._told[news] = levels[news]
         return Message(tuple(news), levels=codes[news].astype(np.uint8).tobytes(), settled=settled)
 
-    def hear(self, heard: Heard) -> Reals:
-        """The sum of the neighbors' levels for each atom."""
+    def hear(self, heard: Heard, *, wary: bool = False) -> Reals:
+        """The sum of the neighbors' levels for each atom. If `wary`, no minority of them says much alone."""
         for sender, message in zip(heard.senders, heard.others, strict=True):
             if message.levels or message.settled:
                 codes = np.frombuffer(message.levels, np.uint8).astype(np.float64)
                 levels = self._heard.setdefault(sender, np.zeros_like(self._told))
                 levels[list(message.indices)] = (codes - _ZERO) * _STEP if message.levels else _VOUCHED
+        if wary and (minority := self.witnesses // 2):
+            table = np.array(list(self._heard.values()))
+            most = np.sort(table, axis=0)[-minority - 1].clip(0) + _UNSECONDED
+            total: Reals = np.minimum(table, most).sum(axis=0)
+            return total
         return sum(self._heard.values(), np.zeros_like(self._told))
+
+
+def claim(problem: Problem, fit: Fit, messages: Sequence[Message]) -> tuple[float, ...]:
+    """The atoms whose last levels were highest. Messages are corrections, so silence on one is consent."""
+    codes = dict.fromkeys(fit.atoms, _ZERO + _VOUCHED / _STEP)
+    for message in messages:
+        codes.update(zip(message.indices, message.levels or [255] * len(message.indices), strict=True))
+    for atom in fit.atoms:  # An early, low level may just have been left to stand.
+        codes[atom] = max(codes[atom], _ZERO + _VOUCHED / _STEP)
+    return tuple(sorted(sorted(codes, key=lambda atom: (-codes[atom], atom))[: len(fit.atoms)]))

@@ -51,30 +51,36 @@ class ToneFit:
         """Where the tones lie, by these measurements and the `doubts`."""
         self.unmoved = y
         """What the tones leave where they were given."""
-        moves = np.zeros(len(bins))
+        self._moves: Reals = np.zeros(len(bins))
         for attempt in range(3):
-            before, moves = moves, np.clip(self._solve(first=not attempt), -REACH, REACH)
-            self.bins = np.clip(bins + moves, *waves.limits)
-            if np.abs(moves - before).max(initial=0) < _NEAR_ENOUGH:
+            before, self._moves = self._moves, np.clip(self._solve(first=not attempt), -REACH, REACH)
+            self.bins = np.clip(bins + self._moves, *waves.limits)
+            if np.abs(self._moves - before).max(initial=0) < _NEAR_ENOUGH:
                 break
 
     @property
     def amplitudes(self) -> Reals:
-        sizes: Reals = np.hypot(*self.coefficients.T)
+        sizes: Reals = np.hypot(*self.coefficients.T) / self._waves.gain
         return sizes
 
-    def held(self) -> Entries:
-        """Each frequency is the node's own estimate: what the others knew of it is taken out again."""
+    def held(self, rival: float = 0.0) -> Entries:
+        """Each frequency is the node's own estimate: what the others knew of it is taken out again.
+
+        `rival` is the score of a tone that is not held. That tone is then no noise to the held ones, just as
+        they are none to it, or else the one that is left out would always seem the better.
+        """
         count, inverse = len(self._given), self._inverse
         along, across = inverse.diagonal(), inverse.diagonal(1)[: 2 * count : 2]
         costs = _quadratic(along[: 2 * count : 2], across, along[1 : 2 * count : 2], self.coefficients)
         known = 1 / (along[2 * count :] * self._noise)
         weights = np.maximum(known - 1 / self._doubts, known / 1000)
-        bins = self._given + np.clip((self.bins - self._given) * known / weights, -REACH, REACH)
+        # It may lie past the limits: one end of a complex signal's range leads to the other.
+        bins = self._given + np.clip(self._moves * known / weights, -REACH, REACH)
         # A noise level from few measurements is often too low.
-        trust = self._freedom / (self._freedom + 4)
-        scores = self._freedom / 2 * np.log1p(np.maximum(costs, 0) / self._left)
-        return Entries(np.clip(bins, *self._waves.limits), scores, 1 / (1 / (weights * trust) + self._clock))
+        trust = (self._freedom / (self._freedom + 3)) ** 2
+        left = self._left * np.exp(-2 * rival / max(self._freedom - 2, 1))
+        scores = self._freedom / 2 * np.log1p(np.maximum(costs, 0) / left)
+        return Entries(bins, scores, 1 / (1 / (weights * trust) + self._clock))
 
     def candidates(self, count: int, asked: Reals) -> Entries:
         """The peaks of the residual, at least twice `count` if there are so many, and the `asked` tones."""

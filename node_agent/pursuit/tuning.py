@@ -23,7 +23,7 @@ class Option(NamedTuple):
 
 
 class Tuning(NamedTuple):
-    """What every node of a run is told about the search. A new option's default changes nothing."""
+    """What every node of a run is told about the search."""
 
     k: Annotated[int, Option("Atoms to find.", (1, MAX_K))]
     find_k: Annotated[bool, Option("Take K as an upper bound.", adaptive=True)] = False
@@ -31,6 +31,7 @@ class Tuning(NamedTuple):
     max_rounds: Annotated[
         int | None, Option("Cap the rounds otherwise than the algorithm.", (1, MAX_ROUNDS))
     ] = None
+    distrust: Annotated[bool, Option("Stop counting a neighbor whose votes keep failing at the node.")] = True
 
 
 OPTIONS: dict[str, Option] = {

@@ -56,6 +56,8 @@ class Waves:
     remove_offset: bool = True
     projection: Array | None = None
     band: tuple[float, float] = (-math.inf, math.inf)
+    gain: float = 1.0
+    """The size of the projection, by which it is divided here so that no square overflows."""
     pace: float = 1.0
     """Nominal periods from one sample of the window to the next. Slower samples alias sooner."""
     pace_error: float = 0.0
@@ -84,7 +86,7 @@ class Waves:
         return np.ascontiguousarray(measurements, np.complex128).view(np.float64)
 
     def columns(self, bins: Reals) -> Reals:
-        """Of tones of height 1, free of the offset: shape (tones, 2, real measurements)."""
+        """Of tones of height 1 / `gain`, free of the offset: shape (tones, 2, real measurements)."""
         return self._measured(self._sampled(bins))
 
     def columns_and_slopes(self, bins: Reals) -> tuple[Reals, Reals]:
@@ -97,7 +99,7 @@ class Waves:
         """A grid over the `limits`, and roughly how well each of its tones matches. One FFT."""
         values: Array = residual if self.parts == 1 else residual.view(np.complex128)
         if self.projection is not None:
-            values = (values.conj() @ self.projection).conj() * self._present
+            values = (values.conj() @ self.projection).conj() * (self._present / self.gain)
         slots, cycle, points = self._spreading
         spread: Array = np.bincount(slots, values.real, cycle)
         if self.grid.is_complex:
@@ -129,7 +131,9 @@ class Waves:
     @cached_property
     def _offset(self) -> Array | None:
         """What a constant gives, at unit norm."""
-        offset = np.ones(len(self.times)) if self.projection is None else self.projection.sum(axis=1)
+        offset = (
+            np.ones(len(self.times)) if self.projection is None else self.projection.sum(axis=1) / self.gain
+        )
         return offset / np.linalg.norm(offset) if self.remove_offset and offset.any() else None
 
     def _sampled(self, bins: Reals) -> Array:
@@ -145,7 +149,7 @@ class Waves:
         if self.projection is not None:
             if not self._present.all():  # As the measurements were made: see `reading_of`.
                 rows = np.where(self._present, rows, rows[:, self._present].mean(axis=1, keepdims=True))
-            rows = rows @ self.projection.T
+            rows = rows @ self.projection.T / self.gain
         if self._offset is not None:
             rows = rows - rows.dot(self._offset.conj())[:, None] * self._offset
         flat = self.flat(rows)

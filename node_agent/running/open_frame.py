@@ -41,7 +41,7 @@ class OpenFrame:
         result = result_of(config.run, self.number, outcome, self.pursuit.rounds, self._sizes)
         timed = zip(result.log, self._times, strict=True) if config.log_rounds else ()
         if config.log_measurements and measurements is not None:
-            times = pack_times(self.reading.times, self.reading.pace)
+            times = pack_times(self.reading.times, self.reading.pace, self.reading.pace_error)
             result = result._replace(measurements=pack_measurements(measurements), times=times)
         return result._replace(
             compute_us=sum(compute for compute, _ in self._times) or round(self._first_step * 1e6),

@@ -1,13 +1,16 @@
 """From a sensor's readings to the problems that a pursuit solves, and on to its results."""
 
 import math
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from node_agent.protocol.results import Result
 from node_agent.pursuit.leftover import strongest_leftover
-from node_agent.pursuit.problem import Fit, Problem, norm
+from node_agent.pursuit.problem import Fit, Problem
+from node_agent.pursuit.steps import Algorithm, Message
+from node_agent.pursuit.trust import Trust
 from node_agent.pursuit.tuning import Tuning
 from node_agent.sensing import Sensing
 from node_agent.sensors.base import Reading
@@ -23,6 +26,7 @@ class Problems:
 
     def __init__(self, sensing: Sensing, rate: float, tuning: Tuning) -> None:
         self.dictionary = sensing.dictionary()
+        self._trust = Trust()
         self._last: Fit | None = None
         self._posed: Problem | None = None
         self._sensing, self._rate, self._tuning = sensing, rate, tuning
@@ -49,18 +53,21 @@ class Problems:
     def finish(self, result: Result, reading: Reading, fit: Fit | None) -> Result:
         """With what only this node can say of the frame. The next frame starts from `fit`."""
         self._last, problem = fit, self._posed
+        rms = reading.rms
+        if problem and rms is None:  # The sensor gives only the measurements.
+            rms = problem.scale / math.sqrt(problem.dictionary.freedom) / self._sensing.gain
         return result._replace(
             flags=reading.flags,
-            rms=self._estimated_rms(problem) if problem and reading.rms is None else reading.rms,
+            rms=rms,
             peak=reading.peak,
+            doubted=self._trust.doubted,
             local=strongest_leftover(problem, fit) if problem and fit else None,
         )
 
-    def _estimated_rms(self, problem: Problem) -> float:
-        """From the measurements, for a sensor that gives no more."""
-        projection, rows = self._sensing.projection, problem.dictionary.freedom
-        gain = 1.0 if projection is None else norm(projection.ravel()) / math.sqrt(len(projection))
-        return problem.scale / math.sqrt(rows) / (gain or 1.0)
+    def review(self, algorithm: Algorithm, said: Mapping[str, Sequence[Message]], name: str) -> None:
+        """Hold what was said in the frame just finished against this node's own measurements."""
+        if self._posed and self._last and len(said) > 1:
+            self._trust.review(algorithm, self._posed, self._last, said, name)
 
     def _problem_of(self, reading: Reading) -> Problem | None:
         measurements, times = reading.measurements, reading.times
@@ -78,4 +85,13 @@ class Problems:
         if waves and reading.pace_error:
             waves = replace(waves, pace_error=reading.pace_error)
         last = tuple(sorted(self._last.atoms)) if self._last else ()
-        return Problem(dictionary, measurements, self._tuning, last, waves=waves, last_fit=self._last)
+        return Problem(
+            dictionary,
+            measurements,
+            self._tuning,
+            last,
+            waves=waves,
+            last_fit=self._last,
+            doubted=self._trust.doubted,
+            wary=self._trust.wary,
+        )

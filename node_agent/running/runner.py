@@ -228,6 +228,7 @@ class Runner:
         ended = self.clock.end_of(frame.number) if self._config.period else now
         result = frame.result(self._config, self._boot, ended - self._window_s)
         self._frame, result = None, self._problems.finish(result, frame.reading, frame.pursuit.fit)
+        self._problems.review(self._algorithm, frame.pursuit.said, self._place.name)
         counters = self._outlets.counters
         counters["frames"] += 1
         if missed := sum(1 for round_ in frame.pursuit.rounds if round_.missing):

@@ -31,7 +31,7 @@ class ToneScene:
         self.sensings = {name: network.sensing(name) for name in network.names}
         self.spec = describe_run(network)
         self._simulation = Simulation(self.spec, self.sensings)
-        self._number = -1
+        self.setting, self._number = self._simulation.setting, -1
 
     def show(self, samples, **timing):
         """The next frame, from a window with one column a node."""

@@ -128,7 +128,7 @@ class Variables:
             )
             timed = (times_of(logged, name) for name in self._detail.nodes)
             self._add(
-                "", *({"times": [] if times is None else [*times], "pace": pace} for times, pace in timed)
+                "", *({"times": [] if times is None else [*times], "pace": pace} for times, pace, _ in timed)
             )
 
     def _measurements(self, logged: Logged, node: str) -> Array:

@@ -158,5 +158,5 @@ def _listed_measurements(logged: Logged, node: str) -> list[Any] | None:
 
 
 def _listed_times(logged: Logged, node: str) -> tuple[list[float | None] | None, float]:
-    times, pace = times_of(logged, node)
+    times, pace, _ = times_of(logged, node)
     return None if times is None else [None if math.isnan(time) else time for time in times.tolist()], pace
