@@ -94,8 +94,7 @@ def test_a_spell_shorter_than_the_hold_raises_nothing(louder):
 
 
 def _without_data(frame):
-    results = {name: each._replace(stop="no-data") for name, each in frame.results.items()}
-    return replace(frame, results={**frame.results, "a": results["a"]})
+    return replace(frame, results={**frame.results, "a": frame.results["a"]._replace(stop="no-data")})
 
 
 @pytest.mark.parametrize("spoil", [lambda frame: replace(frame, conclusive=False), _without_data])
@@ -122,6 +121,13 @@ def test_noise_at_the_limit_does_not_flap(noise, hold):
         gauge.show(excess, hold)
         states.append(gauge.tripped)
     assert np.count_nonzero(np.diff(states)) == 1
+
+
+def test_a_noisy_value_that_is_back_near_its_limit_is_cleared():
+    gauge = Gauge(tripped=True)
+    for excess in np.random.default_rng(1).normal(-0.2, 0.1, 100):
+        gauge.show(excess, 10)
+    assert not gauge.tripped
 
 
 def logged(path, network, frames, utc=START):

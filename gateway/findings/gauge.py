@@ -27,7 +27,8 @@ class Gauge:
         if self.last is not None:
             self.scatter += _NEWS * (abs(near - self.last) - self.scatter)
         self.last = near
-        margin = min(max(2 * self.scatter, _LEAST_MARGIN), _MOST_MARGIN)
+        # Noise trips a short hold from further away.
+        margin = min(max(self.scatter * (2 if hold < _CALM else 1), _LEAST_MARGIN), _MOST_MARGIN)
         contrary = excess < -margin if self.tripped else excess > 0
         self.held = self.held + 1 if contrary else max(self.held - _SETBACK, 0)
         if self.held >= max(hold, _CALM if self.tripped else CONFIRM):
