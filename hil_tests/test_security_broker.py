@@ -31,7 +31,7 @@ def passages(net, visit):
     net.broker.start()
     logins = {name: visit(net.network.broker(name)) for name in net.network.access.logins}
     topics = [TOPICS.of(channel, name) for channel in Channel for name in (*logins, "stranger")]
-    topics += [TOPICS.gateway, TOPICS.frames, "cp/other/hood/n0", "cp/test/hood/n0/more", "elsewhere"]
+    topics += [TOPICS.gateway, *TOPICS.for_readers, "cp/other/hood/n0", "cp/test/hood/n0/more", "elsewhere"]
     for visitor in logins.values():
         visitor.settle()
     for name, visitor in logins.items():
@@ -57,13 +57,17 @@ def test_exactly_what_the_topology_and_the_algorithm_need_gets_through(fleet, vi
         4, broker={**PRIVATE, "readers": ["red"]}, topology={"size": size}, pursuit={"algorithm": algorithm}
     )
 
-    needed = {("gateway", TOPICS.gateway, "gateway"), ("gateway", TOPICS.frames, "red")}
+    needed = {("gateway", TOPICS.gateway, "gateway")}
+    needed |= {("gateway", f"cp/test/{topic}", "red") for topic in ("frames", "alarms", "alarm-state")}
     for node, heard in hears.items():
         needed |= {(other, f"cp/test/hood/{other}", node) for other in heard.split()}
         needed |= {(other, f"cp/test/all/{other}", node) for other in hears if algorithm == "gdcsp"}
         needed |= {("gateway", f"cp/test/{channel}/{node}", node) for channel in ("config", "chunk", "ack")}
         needed |= {(node, f"cp/test/status/{node}", receiver) for receiver in (node, "gateway")}
-        needed.add((node, f"cp/test/result/{node}", "gateway"))
+        needed |= {(node, f"cp/test/{channel}/{node}", "gateway") for channel in ("result", "raw")}
+        needed |= {("gateway", f"cp/test/ask/{node}", receiver) for receiver in (node, "gateway")}
+    # The gateway overhears its own asks, under any name.
+    needed |= {("gateway", f"cp/test/ask/{name}", "gateway") for name in ("gateway", "red", "stranger")}
     assert passages(net, visit) == needed
 
 
