@@ -9,10 +9,12 @@ from astropy.timeseries import LombScargleMultiband
 
 def periodogram(turns, values, k, window):
     """The K highest peaks of astropy's multiband periodogram, with each node as a band."""
-    grid = np.arange(4, 4 * window) / 8
+    grid = np.arange(2, 2 * window) / 4
     scaled = (values / values.std(axis=1, keepdims=True)).ravel()
     bands = np.repeat(np.arange(len(turns)), turns.shape[1])
-    power = LombScargleMultiband(turns.ravel(), scaled, bands).power(grid, method="fast", sb_method="fast")
+    # A phase and a size for each node. Its fast method leans on the one band that fits best, and does worse.
+    model = LombScargleMultiband(turns.ravel(), scaled, bands, nterms_base=0, nterms_band=1)
+    power = model.power(grid, method="flexible")
     (peaks,) = ((power[1:-1] > power[:-2]) & (power[1:-1] >= power[2:])).nonzero()
     return np.sort(grid[1 + peaks[np.argsort(-power[1 + peaks])[:k]]])
 

@@ -42,11 +42,11 @@ def tones() -> Iterator[Figure]:
 
 
 def tone_peers() -> Iterator[Figure]:
-    """On the first half of the same problems."""
+    """On the first fifth of the same problems."""
     for m in (16, 18, 20, 28, 64):
         found: dict[str, list[float]] = {}
         for scene, planted, samples in tone_scenes.problems(
-            m, _TRIALS // 2, SEED, pursuit={"algorithm": "dcsp"}
+            m, _TRIALS // 5, SEED, pursuit={"algorithm": "dcsp"}
         ):
             instants = np.array([sensing.instants for sensing in scene.sensings.values()])
             given = instants / 512 - 0.5, np.take_along_axis(samples.T, instants, axis=1), 5, 512
@@ -59,7 +59,7 @@ def tone_peers() -> Iterator[Figure]:
                 squares += [np.mean((bins - planted.bins) ** 2)] if planted.are_found(bins, within) else []
         for name, squares in found.items():
             detail = f"error {fmean(squares) ** 0.5:.4f} bin" if squares else ""
-            yield Figure(f"{name}, M={m}", detail, 100 * len(squares) / (_TRIALS // 2), "% right")
+            yield Figure(f"{name}, M={m}", detail, 100 * len(squares) / (_TRIALS // 5), "% right")
 
 
 def tone_tracking() -> Iterator[Figure]:

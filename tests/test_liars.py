@@ -1,13 +1,18 @@
 """Nodes that lie are outvoted and named, and honest ones are not."""
 
+import json
+
 import numpy as np
 import pytest
 
 from gateway.findings.distrust import distrusted
+from gateway.store.writer import LogWriter
 from node_agent.protocol.results import Result
 from tests.support import scenes
 from tests.support.lies import Lies
+from tests.support.logged import log_run
 from tests.support.tone_scenes import ToneScene, hz_of
+from tests.test_status import NAMES, Bench
 
 
 def named(frame):
@@ -83,3 +88,20 @@ def test_the_steel_frames_sensors_differ_and_none_is_named(recordings, algorithm
     windows, k = scenes.public_recording(recordings, "frame")
     scene = ToneScene(64, k, nodes=5, window=1024, pursuit={"algorithm": algorithm, "track": True})
     assert not any(named(scene.show(samples)) for samples in windows[:24])
+
+
+def test_status_names_a_distrusted_node_until_it_mends(cli, tmp_path):
+    def problems(last):
+        def doubt(number, results):
+            return {name: got._replace(doubted=("east",) * (number <= last)) for name, got in results.items()}
+
+        log_run(path := tmp_path / f"{last}.db", edit=doubt)
+        with LogWriter(path) as log:
+            bench = Bench(log)
+            bench.hear(*NAMES)
+            bench.write()
+            return json.loads(cli("status", path, "--json").out)["problems"]
+
+    (problem,) = problems(last=3)
+    assert problem.startswith("east: It is distrusted")
+    assert not problems(last=2)

@@ -1,7 +1,9 @@
 """What the log says of the sensors and the machine now: who has failed, and whether all is quiet."""
 
+import json
 from typing import NamedTuple
 
+from gateway.findings.distrust import CODE
 from gateway.findings.hearing import Hearing
 from gateway.findings.standing import has_say
 from gateway.findings.tracker import CONFIRM
@@ -24,6 +26,14 @@ class Sensors(NamedTuple):
     failed: dict[str, str]
     """By node, what its sensor gives: "noise" or "mains hum"."""
     quiet: bool
+
+
+def read_distrusted(log: LogReader, run: Run) -> list[str]:
+    """The nodes that the newest frame leaves out of its vote."""
+    query = "SELECT warnings FROM frames WHERE run = ? ORDER BY frame DESC LIMIT 1"
+    (warnings,) = log.db.execute(query, (run.id,)).fetchone() or ("[]",)
+    named = [text.partition(": ")[2] for text in json.loads(warnings) if text.startswith(f"{CODE}: ")]
+    return ", ".join(named).split(", ") if named else []
 
 
 def read_sensors(log: LogReader, run: Run) -> Sensors:

@@ -12,7 +12,7 @@ from gateway.service.roster import STALE_S
 from gateway.store.alarms import AlarmStatus, present_alarms
 from gateway.store.present import LoggedSighting, Present, read_present
 from gateway.store.reader import LogReader
-from gateway.store.sensors import read_sensors
+from gateway.store.sensors import read_distrusted, read_sensors
 from gateway.store.timeline import frame_span
 from gateway.text import plural
 from gateway.views.alarms import alarm_problems
@@ -83,7 +83,10 @@ def read_health(log: LogReader) -> NetworkHealth:
         if live and name in run.spec.nodes and _is_fresh(sighting)
     }
     sensors = read_sensors(log, run)
-    nodes = [_node(name, present, heard, live, sensors.failed.get(name)) for name in run.spec.nodes]
+    liars = read_distrusted(log, run)
+    nodes = [
+        _node(name, present, heard, live, sensors.failed.get(name), name in liars) for name in run.spec.nodes
+    ]
     span = frame_span(log, run)
     alarms = present_alarms(log.db)
     problems = _gateway_problems(present, state) + alarm_problems(alarms)
@@ -136,7 +139,9 @@ def _is_fresh(sighting: LoggedSighting) -> bool:
     return sighting.status.state != "offline" and sighting.age is not None and sighting.age <= STALE_S
 
 
-def _node(name: str, present: Present, heard: dict[str, Status], live: bool, gives: str | None) -> NodeHealth:
+def _node(
+    name: str, present: Present, heard: dict[str, Status], live: bool, gives: str | None, distrusted: bool
+) -> NodeHealth:
     sighting = present.sightings.get(name)
     last_seen = iso_utc(sighting.utc) if sighting else None
     age = None if sighting is None or sighting.age is None else round(sighting.age, 1)
@@ -158,6 +163,10 @@ def _node(name: str, present: Present, heard: dict[str, Status], live: bool, giv
     if gives:
         problems.append(
             f"Its sensor gives only {gives}, unlike the others: check its mounting and its cable."
+        )
+    elif distrusted:
+        problems.append(
+            "It is distrusted, since its votes do not fit what the others measure: check the board."
         )
     if status.state == "failed" and not problems:
         problems.append("It cannot take part in this run.")
