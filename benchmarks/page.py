@@ -5,6 +5,8 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
+from dataclasses import replace
+from itertools import count
 from pathlib import Path
 from statistics import median
 
@@ -13,6 +15,7 @@ from gateway.findings.frame import Frame
 from gateway.lab.simulation import Simulation
 from gateway.network.config import Network
 from gateway.network.run import describe_run
+from gateway.store.track_rows import HOUR
 from gateway.store.writer import LogWriter
 from gateway.workflows.demo import demo_table
 from hil_tests.fleet import Fleet
@@ -24,14 +27,16 @@ from node_agent.protocol.topics import Channel, Topics
 from node_agent.sensors import open_sensor
 from tests.support.browser import Browser, chromium
 from tests.support.page import fetch, page_url
+from tests.support.summaries import DAY, sum_up_pump
 
-FRAMES, SOLVED = 100_000, 200
+DAYS, FRAMES, SOLVED = 30, 100_000, 200
+"""The summaries are of all those days. Of the frames, only the last are left."""
 READERS, TURNS, FRAMES_A_TURN = 4, 5, 40
 
 # Milliseconds from the start of the navigation to the first paint after the timeline is drawn.
 _STOPWATCH = """
 new MutationObserver((_, observer) => {
-  if (!document.querySelector("#timeline .mark")) return;
+  if (!document.querySelector("#timeline .track")) return;
   observer.disconnect();
   requestAnimationFrame(() => setTimeout(() => (window.opened = performance.now())));
 }).observe(document, { childList: true, subtree: true });
@@ -57,20 +62,23 @@ def _fill(network: Network) -> Frame:
     sensors = {name: open_sensor(network.sensors[name], name, network.folder, "sensor") for name in sensings}
     for name, sensor in sensors.items():
         sensor.prepare(sensings[name], network.rate)
-    simulation, began = Simulation(spec, sensings), time.time() - FRAMES * spec.period
+    simulation, until = Simulation(spec, sensings), int(time.time() // HOUR) * HOUR
+    began, pruned = until - FRAMES * spec.period, round(DAYS * DAY / spec.period) - FRAMES
     with LogWriter(network.log_path) as log, log.transaction():
         run = log.begin_run(spec, lambda name: sensings[name].to_bytes())
-        for number in range(SOLVED):
-            frame = simulation.frame(number, {name: each.read(number, 0.0) for name, each in sensors.items()})
+        for place, number in enumerate(range(pruned, pruned + SOLVED)):
+            frame = simulation.frame(number, {name: each.read(place, 0.0) for name, each in sensors.items()})
             for name, result in frame.results.items():
-                log.add_result(run, name, result, began + number * spec.period)
-            log.settle(run, number, frame.verdict, len(frame.results))
+                log.add_result(run, name, result, began + place * spec.period)
+            utc = log.settle(run, number, frame.verdict, len(frame.results))
+            log.add_findings(run, [replace(frame, utc=utc)])
         shifted = {"frame": "frame + :by", "utc": f"utc + :by * {spec.period}"}
-        for name in ("results", "frames"):
+        for name in ("results", "frames", "sightings"):
             columns = [shifted.get(row[1], row[1]) for row in log.db.execute(f"PRAGMA table_info({name})")]
             copy = f"INSERT INTO {name} SELECT {', '.join(columns)} FROM {name}"
             shifts = [{"by": by} for by in range(SOLVED, FRAMES, SOLVED)]
-            log.db.executemany(f"{copy} WHERE run = {run.id} AND frame < {SOLVED}", shifts)
+            log.db.executemany(f"{copy} WHERE run = {run.id} AND frame < {pruned + SOLVED}", shifts)
+        sum_up_pump(log, run, until - DAYS * DAY, until)
     return frame
 
 
@@ -87,9 +95,12 @@ def _openings(browser: Browser, url: str) -> Iterator[Figure]:
         return opened / 1000
 
     first = seconds("#show=whole", FRAMES)
-    detail = f"all {FRAMES:,} frames of 10 nodes; the server loads meanwhile"
+    detail = f"{DAYS} days of 10 nodes, with {FRAMES:,} frames; the server loads meanwhile"
     yield Figure("The page opens, for the first visitor", detail, first, "s", at_most=2)
-    for what, fragment, frames in (("the whole run", "#show=whole", FRAMES), ("the latest frames", "", 240)):
+    for what, fragment, frames in (
+        ("the whole run", "#show=whole", FRAMES),
+        ("the latest frames", "#show=latest", 240),
+    ):
         times = [seconds(fragment, frames) for _ in range(TURNS)]
         detail = f"median of {TURNS}, {min(times):.2f} to {max(times):.2f} s, with an empty browser cache"
         yield Figure(f"The page opens on {what}", detail, median(times), "s", at_most=2)
@@ -98,7 +109,7 @@ def _openings(browser: Browser, url: str) -> Iterator[Figure]:
 def _logging(fleet: Fleet, sample: Frame, url: str) -> Figure:
     """This process stands in for the nodes. Turns with and without readers alternate."""
     topics, (run,) = Topics(fleet.network.name), fleet.query("SELECT token FROM runs")
-    numbers = iter(range(FRAMES, 2 * FRAMES))
+    numbers = count(sample.number - SOLVED + 1 + FRAMES)
 
     def turn() -> list[float]:
         with closing(Link(fleet.network.broker(), "nodes")) as link:

@@ -8,12 +8,17 @@ from contextlib import closing
 import numpy as np
 import psutil
 import pytest
+from selenium.webdriver import Keys
 
 from gateway.local.process import python
+from gateway.store.captures import Taken, store_window
+from gateway.store.writer import LogWriter
+from node_agent.protocol.capture import Window
 from node_agent.pursuit.problem import Tone
 from tests.support.browser import PHONE, chromium
 from tests.support.logged import log_run
 from tests.support.page import fetch, page_url
+from tests.support.summaries import BEARING, DRIFTING, log_pump
 from tests.support.tools import wait_for
 
 pytestmark = pytest.mark.local
@@ -113,6 +118,84 @@ def test_past_runs_open_on_a_phone_behind_a_token(fleet, browser):
     assert browser.errors() == []
     assert serve.stop() == 0
     assert token not in serve.output
+
+
+def test_a_week_on_a_pump_opens_on_its_answers(fleet, browser):
+    net = fleet(1)
+    log_pump(net.folder / "pump.db")
+    browser.open(
+        page_url(net.spawn("serve", python("gateway", "serve", net.folder / "pump.db", "--port", "0")))
+    )
+
+    growing, rising, others = browser.texts("#answers span")
+    assert re.fullmatch(r"283.0 Hz is growing from 0.\d+ to 2(.\d)?, at east only. ", growing)
+    assert re.match(r"333.\d Hz is rising from 331.\d to 33[45].\d Hz", rising)
+    assert others == "6 other tones are steady."
+    assert (browser.text("#tone-title"), browser.texts("#tone .at-node")) == (
+        "283.0 Hz, at east only",
+        ["east"],
+    )
+    assert len(browser.texts(".dashes")) == len(browser.texts(f"[data-line='{BEARING}'] .dashes")) == 1
+
+    browser.driver.find_element("css selector", "button[data-track='5']").send_keys(Keys.ENTER)
+    browser.wait_to_show("#tone-title", "100.0 Hz")
+    assert sorted(browser.texts("#tone .at-node")) == ["east", "north", "south-2"]
+    assert browser.run("return document.activeElement.dataset.track") == "5"
+
+    browser.click(f"[data-line='{DRIFTING}']", across=0.2)
+    browser.wait_to_show("#tone-title", "333.")
+    browser.click("#zoom-in")  # On the second day, whose frames have been pruned.
+    browser.wait_to_show("#tone-title", "331.")
+    assert "growing" not in browser.text("#answers")
+    browser.resize(*PHONE)
+    wait_for(lambda: fits(browser), "the page to fit a phone")
+    assert browser.errors() == []
+
+
+def test_a_raised_alarm_stands_at_the_top(fleet, browser):
+    alarms = [{"name": "loud", "band": [110, 130], "amplitude_above": 1e-6, "hold_s": 0.1}]
+    net = fleet(2, page=ANY_PORT, alarms=alarms).start()
+    browser.open(page_url(net.gateway))
+
+    browser.wait_to_show(".notice.alarm", "Alarm loud: ")
+    browser.wait_to_show("#events", "Alarm loud raised: ")
+    assert browser.text("#notices").count("Alarm loud") == 1
+    assert browser.errors() == []
+
+
+def test_a_captures_spectrum_peaks_under_the_tone_found(browser, cli, tmp_path):
+    log_run(tmp_path / "site.db")
+    with LogWriter(tmp_path / "site.db") as log, log.transaction():
+        for frame, hz in ((2, 50), (3, 335)):
+            samples = np.cos(2 * np.pi * hz * np.arange(256) / 1280).tobytes()
+            window = Window(log.run().token, frame, 1280.0, 1.0, (), False, samples)
+            store_window(log.db, str(frame), MARKUP, "east", Taken(window, 0.0))
+    assert cli("report", tmp_path / "site.db", "-o", tmp_path / "run.html").code == 0
+    browser.open((tmp_path / "run.html").as_uri(), PHONE)
+    peak = "return [...document.querySelector('.raw').points].sort((one, other) => one.y - other.y)[0].x"
+    marks = browser.run(
+        "return [...document.querySelectorAll('line.tone')].map(line => line.x1.baseVal.value)"
+    )
+
+    assert browser.run(peak) == pytest.approx(marks[2], abs=1)
+    browser.run("captures.value = 1; captures.dispatchEvent(new Event('change'))")
+    assert browser.run(peak) == pytest.approx(marks[0], abs=1)
+    assert fits(browser)
+    assert browser.errors() == []
+
+
+def test_a_basis_without_frequencies_keeps_the_chart_of_atoms(browser, cli, tmp_path):
+    np.save(tmp_path / "in.npy", np.tile(np.outer(np.arange(64) == 9, [1.0, 2.0]), (5, 1)))
+    options = ("--rate", 64, "--window", 64, "-k", 1, "-m", 24, "--basis", "identity")
+    assert cli("analyze", tmp_path / "in.npy", *options, "--report", tmp_path / "out.html").code == 0
+
+    browser.open((tmp_path / "out.html").as_uri(), PHONE)
+
+    assert browser.run("return document.querySelector('#timeline .mark[d^=M]') !== null")
+    assert browser.texts("#tone-section:not([hidden]), #tracks-section:not([hidden])") == []
+    assert "atom 9 appeared" in browser.text("#events")
+    assert fits(browser)
+    assert browser.errors() == []
 
 
 def test_reports_draw_with_no_server(browser, cli, tmp_path):

@@ -16,6 +16,7 @@ from gateway.views.page.app import create_app
 from gateway.views.page.server import open_site, token_file_for
 from node_agent.protocol.results import Result
 from tests.support.logged import AMPLITUDES, START, log_run, store
+from tests.support.summaries import BEARING, DRIFTING, log_pump
 
 TOKEN = "a-token-for-this-test"
 BLIP, GAP = 1001, range(1500, 1600)
@@ -105,6 +106,46 @@ def test_a_timeline_that_leaves_frames_unread_says_so(path):
     assert {column.frames for column in timeline.columns} == {2}
 
 
+@pytest.fixture(scope="module")
+def pump(tmp_path_factory):
+    path = tmp_path_factory.mktemp("pump") / "test.db"
+    log_pump(path, days=4)
+    return create_app(path, None).test_client()
+
+
+def test_tracks_reach_back_beyond_the_frames_that_are_left(pump):
+    document = pump.get("/api/v1/runs/1/tracks").json
+
+    tracks = {track["track"]: track for track in document["tracks"]}
+    bearing, course = tracks[BEARING], tracks[BEARING]["course"]
+    assert pump.get("/api/v1/runs/1").json["first_frame"] == 5760
+    assert [document[key] for key in ("first", "last", "step")] == [0, 5763, 60]
+    assert (document["since"], document["until"]) == ("2026-03-04T10:00:00.000Z", "2026-03-08T10:03:00.000Z")
+    assert (bearing["node"], bearing["trend"], tracks[DRIFTING]["trend"]) == ("east", "growing", "rising")
+    assert course["frame"] == pytest.approx(range(2880 + 30, 5760, 60), abs=1)
+    assert list(course["amplitudes"]) == ["east"]
+    assert course["amplitudes"]["east"][::47] == pytest.approx([0.1, 2.02], rel=0.1)
+
+
+def test_a_span_of_pruned_frames_has_the_tracks_of_its_time(pump):
+    document = pump.get("/api/v1/runs/1/tracks?first=1440&last=1559").json
+
+    tracks = {track["track"]: track for track in document["tracks"]}
+    assert (document["since"], document["step"]) == ("2026-03-05T10:00:00.000Z", 1)
+    assert BEARING not in tracks
+    assert tracks[DRIFTING]["hz"] == pytest.approx(332, abs=0.1)
+    assert set(range(1440, 1560)) <= set(tracks[DRIFTING]["course"]["frame"])
+    assert pump.get("/api/v1/runs/1/tracks?first=9000").json["tracks"] == []
+
+
+def test_an_event_names_its_track_and_frequency(client):
+    events = client.get("/api/v1/runs/1/events").json["signal"]
+    tracks = client.get("/api/v1/runs/1/tracks").json["tracks"]
+
+    assert {event["track"]: event["hz"] for event in events} == {each["track"]: each["hz"] for each in tracks}
+    assert [track["hz"] for track in tracks] == [50, 120, 335]
+
+
 @given(st.integers(0, 2**32), st.integers(0, 2**32))
 def test_any_span_fits_the_columns(first, length):
     step = step_for(first, first + length)
@@ -121,6 +162,7 @@ def test_any_span_fits_the_columns(first, length):
         ("runs/2/frames/-1", 404),
         ("runs/2/timeline?first=soon", 400),
         (f"runs/2/events?last={10**30}", 400),
+        ("runs/2/tracks?last=-1", 400),
         ("runs/2/timeline?first=9&last=8", 400),
     ],
 )

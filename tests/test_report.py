@@ -65,6 +65,17 @@ def test_a_long_report_sums_up_every_frame_and_keeps_the_rounds_of_some(analyze)
     assert {0, 333, 499} <= set(kept)
 
 
+def test_a_recordings_tracks_have_a_step_for_each_window(analyze):
+    samples = tones([20], 12, 0.05)
+    samples[6 * WINDOW :] += tones([90], 6, 0)
+
+    _, data = analyze(samples, "-k", 2, "-m", 32, "--algorithm", "gridless")
+
+    frames = {round(track["hz"]): track["course"]["frame"] for track in data["tracks"]["tracks"]}
+    assert frames == {20: [*range(12)], 90: [*range(6, 12)]}
+    assert data["run"]["period_s"] == 0
+
+
 def test_the_stated_overlap_is_that_with_the_full_fft(analyze):
     samples = tones([20, 46, 90], 8, noise=1.5)
 

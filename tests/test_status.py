@@ -178,6 +178,10 @@ def test_the_metrics_have_no_sample_for_what_is_not_known(bench):
     assert found["copursuit_node_events_total", "rounds-missed", "north"] == 7
     assert [found[f"copursuit_{name}",] for name in ("ok", "frame", "frame_agreement_ratio")] == [0, 3, 1]
     assert [found["copursuit_tone_hertz", place] for place in "012"] == [50, 120, 335]
+    tracks = {hz: key[1] for key, hz in found.items() if key[0] == "copursuit_track_hertz"}
+    assert sorted(tracks) == [50, 120, 335]
+    assert found["copursuit_track_amplitude", "south-2", tracks[120]] == pytest.approx(1200, rel=0.01)
+    assert found["copursuit_track_local", tracks[120]] == 0
 
 
 @pytest.mark.parametrize("command", ["status", "serve", "report"])

@@ -9,7 +9,7 @@ from werkzeug.exceptions import HTTPException
 
 from gateway.store.reader import LogReader, Run
 from gateway.views.health import read_health
-from gateway.views.page import access, captures, documents, metrics
+from gateway.views.page import access, captures, documents, metrics, tracks
 from gateway.views.page.documents import Document
 from node_agent.errors import CopursuitError, InputError
 from node_agent.protocol.votes import MAX_FRAME
@@ -72,6 +72,12 @@ def run(number: int) -> Document:
 def timeline(number: int) -> Document:
     with _log() as log:
         return documents.timeline_document(log, _run(log, number), *_span(), TIMELINE_BUDGET)
+
+
+@routes.get("/api/v1/runs/<int:number>/tracks")
+def tones(number: int) -> Document:
+    with _log() as log:
+        return tracks.tracks_document(log, _run(log, number), *_span())
 
 
 @routes.get("/api/v1/runs/<int:number>/events")

@@ -75,7 +75,7 @@ def timeline_document(log: LogReader, run: Run, first: int, last: int, budget: i
 
 def events_document(log: LogReader, run: Run, first: int, last: int) -> Document:
     """The latest of the network's events, and of the signal's in those frames; newest first."""
-    keys = ("utc", "frame", "kind", "atom", "node", "text", "alarm", "value")
+    keys = ("utc", "frame", "kind", "atom", "node", "track", "hz", "text", "alarm", "value")
     select = f"SELECT {', '.join(keys)} FROM events WHERE run = ? AND frame"
 
     def latest(clause: str, *values: int) -> list[Document]:

@@ -6,6 +6,7 @@ from prometheus_client import generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
+from gateway.findings.frame import Frame
 from gateway.store.reader import LogReader
 from gateway.store.selection import Detail, read_frame
 from gateway.views.health import NetworkHealth, read_health
@@ -55,7 +56,8 @@ class _Metrics(Collector):
             yield from self._of_frame(health.run, health.last_frame)
 
     def _of_frame(self, number: int, frame: int) -> Iterator[Metric]:
-        logged = read_frame(self._log, self._log.run(number), frame, Detail(()))
+        run = self._log.run(number)
+        logged = read_frame(self._log, run, frame, Detail(tuple(run.spec.nodes)))
         if logged is None:
             return
         verdict = logged.frame.verdict
@@ -73,6 +75,28 @@ class _Metrics(Collector):
             for place, tone in enumerate(verdict.tones):
                 family.add_metric([str(place)], getattr(tone, key))
             yield family
+        yield from _of_tracks(logged.frame)
+        for key, meaning in (("rms", "The RMS of its last window."), ("peak", "That window's peak.")):
+            family = GaugeMetricFamily(f"copursuit_node_{key}", meaning, labels=["node"])
+            for name, result in logged.frame.results.items():
+                if (level := getattr(result, key)) is not None:
+                    family.add_metric([name], level)
+            yield family
+
+
+def _of_tracks(frame: Frame) -> list[Metric]:
+    def gauge(name: str, meaning: str, *labels: str) -> GaugeMetricFamily:
+        return GaugeMetricFamily(f"copursuit_track_{name}", meaning, labels=["track", *labels])
+
+    hertz = gauge("hertz", "The frequency of each track that the last frame shows.")
+    local = gauge("local", "1 if only one node has it.")
+    amplitude = gauge("amplitude", "Its amplitude at each node, in the sensor's units.", "node")
+    for seen in frame.sightings:
+        hertz.add_metric([str(seen.track)], seen.hz)
+        local.add_metric([str(seen.track)], seen.node is not None)
+        for name, size in seen.amplitudes.items():
+            amplitude.add_metric([str(seen.track), name], size)
+    return [hertz, local, amplitude]
 
 
 def _of_nodes(health: NetworkHealth) -> Iterator[Metric]:

@@ -18,7 +18,8 @@ def reporting(
 ) -> Generator[Frame, None, None]:
     """Passes the frames on, and writes the report after the last."""
     check_target(target)
-    spec = replace(_by_channel(analysis), label=label)
+    # Paced as the signal was, so that its tracks have a time.
+    spec = replace(_by_channel(analysis), label=label, period=analysis.spec.basis.window / analysis.spec.rate)
     truth = None if spec.hz(0) is None else Truth(analysis.recording, spec, analysis.count)
     with (
         tempfile.TemporaryDirectory(prefix="copursuit-") as folder,
@@ -35,7 +36,7 @@ def reporting(
                     truth.add(frame)
                 yield frame
         log.end_runs()
-        write_report(log, log.run(), target, truth=truth)
+        write_report(log, log.run(), target, truth=truth, dated=False)
 
 
 def _by_channel(analysis: Analysis) -> RunSpec:

@@ -8,11 +8,14 @@ from pathlib import Path
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from gateway.store.captures import list_captures
 from gateway.store.reader import LogReader, Run
 from gateway.store.timeline import frame_span
 from gateway.views.page import documents
 from gateway.views.page.documents import Document
+from gateway.views.page.tracks import tracks_document
 from gateway.views.report.truth import Truth
+from gateway.views.spectrum import spectrum_document
 from node_agent.errors import InputError
 from node_agent.protocol.votes import MAX_FRAME
 from node_agent.storage.files import replace
@@ -20,6 +23,7 @@ from node_agent.storage.files import replace
 FORMAT = 2
 MAX_FRAMES = 200
 """The timeline sums up every frame, but only this many keep their rounds, so that the file can be mailed."""
+MAX_CAPTURES = 5
 _MAX_ROUNDS_BYTES = 4_000_000
 _OPENING = b"<!doctype html"
 
@@ -37,18 +41,30 @@ def check_target(target: Path) -> None:
 
 
 def write_report(
-    log: LogReader, run: Run, target: Path, first: int = 0, last: int = MAX_FRAME, truth: Truth | None = None
+    log: LogReader,
+    run: Run,
+    target: Path,
+    first: int = 0,
+    last: int = MAX_FRAME,
+    truth: Truth | None = None,
+    *,
+    dated: bool = True,
 ) -> None:
+    """A recording is not `dated`: it has no clock but the signal's own."""
     timeline = documents.timeline_document(log, run, first, last)
-    if not timeline["columns"] and (span := frame_span(log, run)):
+    tracks = tracks_document(log, run, first, last)
+    if not timeline["columns"] and not tracks["step"] and (span := frame_span(log, run)):
         raise InputError(f"Run {run.id} has frames {span[0]} to {span[1]}, but none in that span: widen it.")
     frames = _some_frames(log, run, timeline)
     if truth:
         frames = [{**frame, "truth": truth.frame_document(frame)} for frame in frames]
+    captures = [each for each in list_captures(log) if each.run == run.id and first <= each.frame <= last]
     data = {
         "format": FORMAT,
-        "run": documents.run_document(log, run),
+        "run": documents.run_document(log, run) | ({} if dated else {"period_s": 0}),
         "timeline": timeline,
+        "tracks": None if run.spec.hz(0) is None else tracks,
+        "captures": [spectrum_document(log, each.number) for each in captures[::-1][:MAX_CAPTURES]],
         "events": documents.events_document(log, run, first, last),
         "frames": frames,
         "truth": truth and truth.document(),

@@ -1,9 +1,10 @@
 // Scales and axes. Charts are drawn at the width that they have, so that text keeps its size on a phone.
 
 import { html, svg } from "./dom.js";
-import { clock, exact, placeOf, timeOf, whole } from "./format.js";
+import { clock, exact, timeOf, whole } from "./format.js";
 
 const LETTER_PX = 7;
+const NODE_PAINTS = 6;
 
 export function scale([low, high], [from, to]) {
   const map = (value) => from + ((value - low) / (high - low)) * (to - from);
@@ -17,6 +18,10 @@ export function extent(values) {
   );
 }
 
+export function median(values) {
+  return [...values].sort((one, other) => one - other)[values.length >> 1];
+}
+
 /** Round values within a scale, about `spacing` pixels apart and at least `finest` in value. */
 export function ticks({ low, high, from, to }, spacing, finest = 0) {
   const wanted = Math.max(finest, ((high - low) * spacing) / Math.abs(to - from));
@@ -26,12 +31,11 @@ export function ticks({ low, high, from, to }, spacing, finest = 0) {
   return Array.from({ length: Math.floor(high / step + 1e-9) - first + 1 }, (_, at) => (first + at) * step);
 }
 
-/** The stretch of the frequency axis that holds these atoms, with a margin. */
-export function placeRange(run, atoms) {
+/** The stretch of the frequency axis that holds these places, with a margin. */
+export function placeRange(run, places) {
   const unit = run.hz_per_atom ?? 1;
-  const [low, high] = extent(
-    atoms.length ? atoms.map((atom) => placeOf(run, atom)) : [0, (run.atoms - 1) * unit],
-  );
+  const everything = (run.negative_hz ? [-0.5, 0.5] : [0, 1]).map((share) => share * (run.atoms - 1) * unit);
+  const [low, high] = extent(places.length ? places : everything);
   const margin = Math.max(3 * unit, 0.07 * (high - low));
   return [run.negative_hz || low > high / 2 ? low - margin : -unit, high + margin];
 }
@@ -92,8 +96,8 @@ export function bottomAxis(x, top, title, values, labels = (value) => [exact(val
 }
 
 /** The scale of a timeline's frames. The host remembers it, so that a click can be turned into a frame. */
-export function frameScale(host, timeline, left) {
-  host.frames = scale([timeline.first - 0.5, timeline.last + 0.5], [left, host.clientWidth - 10]);
+export function frameScale(host, { first, last }, left, right = 10) {
+  host.frames = scale([first - 0.5, last + 0.5], [left, host.clientWidth - right]);
   return host.frames;
 }
 
@@ -131,7 +135,22 @@ export function cursor(x, frame, top, bottom) {
 }
 
 /** Each entry is [the class of its swatch, its words]. */
-export function legend(...entries) {
+export function swatches(entries) {
   const item = ([kind, words]) => html("span", {}, html("i", { class: `swatch ${kind}` }), words);
-  return html("p", { class: "caption legend" }, entries.filter(Boolean).map(item));
+  return entries.filter(Boolean).map(item);
+}
+
+export function legend(...entries) {
+  return html("p", { class: "caption legend" }, swatches(entries));
+}
+
+/** [name, class] in the order to draw, and their legend. Where colours run out, the loudest have them. */
+export function nodePaints(run, loudness) {
+  const all = run.nodes.map(({ name }) => name);
+  const names = Object.keys(loudness).sort((one, other) => loudness[other] - loudness[one]);
+  const coloured = all.length <= NODE_PAINTS ? all : names.slice(0, NODE_PAINTS);
+  const paints = names.map((name) => [name, coloured.includes(name) ? `paint${coloured.indexOf(name)}` : "other"]);
+  const entries = paints.slice(0, NODE_PAINTS).map(([name, kind]) => [kind, name]);
+  if (names.length > NODE_PAINTS) entries.push(["other", `${names.length - NODE_PAINTS} more`]);
+  return { paints: paints.reverse(), entries };
 }

@@ -25,6 +25,27 @@ export function fill(element, ...children) {
   return element;
 }
 
+/** Like `fill`, but elements stay where they can, and so do the reader's selection, focus and press in them. */
+export function update(element, ...children) {
+  mend(element, fill(document.createDocumentFragment(), children));
+}
+
+function mend(old, fresh) {
+  const [olds, news] = [[...old.childNodes], [...fresh.childNodes]];
+  for (const node of olds.slice(news.length)) node.remove();
+  news.forEach((node, at) => {
+    const kept = olds[at];
+    if (!kept) old.append(node);
+    else if (kept.isEqualNode(node)) return;
+    else if (kept.nodeName !== node.nodeName || !(node instanceof HTMLElement)) kept.replaceWith(node);
+    else {
+      for (const name of kept.getAttributeNames()) if (!node.hasAttribute(name)) kept.removeAttribute(name);
+      for (const { name, value } of node.attributes) kept.setAttribute(name, value);
+      mend(kept, node);
+    }
+  });
+}
+
 export function byId(id) {
   return document.getElementById(id);
 }
@@ -38,7 +59,7 @@ export function caption(...children) {
 }
 
 /** `columns` holds [heading, cell of a row, class]. A cell of null is shown as a dash. */
-export function table(columns, rows) {
+export function table(columns, rows, attributes = (row) => ({ "data-node": row.name })) {
   const heading = ([text, , kind]) => html("th", { class: kind, scope: "col" }, text);
   const cells = (row) => columns.map(([, cell, kind]) => html("td", { class: kind }, cell(row) ?? "–"));
   return html(
@@ -48,7 +69,7 @@ export function table(columns, rows) {
     html(
       "tbody",
       {},
-      rows.map((row) => html("tr", { "data-node": row.name }, cells(row))),
+      rows.map((row) => html("tr", attributes(row), cells(row))),
     ),
   );
 }

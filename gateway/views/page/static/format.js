@@ -29,14 +29,24 @@ export function bytes(count) {
   return `${rough(count / 1000 ** power)} ${["B", "kB", "MB", "GB"][power]}`;
 }
 
-export function ago(seconds) {
+export function lasting(seconds) {
   const units = [
     ["d", 86400],
     ["h", 3600],
     ["min", 60],
   ];
   const [unit, size] = units.find(([, size]) => seconds >= 2 * size) ?? ["s", 1];
-  return `${Math.floor(seconds / size)} ${unit} ago`;
+  return `${rough(seconds / size)} ${unit}`;
+}
+
+export function ago(seconds) {
+  return `${lasting(Math.floor(seconds)).replace(/\.\d+/, "")} ago`;
+}
+
+/** To a tenth of a bin, or to `finer` digits more. */
+export function hzText(run, hz, finer = 0) {
+  const digits = Math.min(9, Math.max(0, Math.ceil(1 + Math.log10(run.window_s)) + finer));
+  return (Number(hz.toFixed(digits)) + 0).toFixed(digits);
 }
 
 /** Where an atom lies on an axis: at its frequency or, in a basis without any, at its index. */

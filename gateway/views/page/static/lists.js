@@ -1,11 +1,12 @@
 // Events and warnings. An entry that belongs to a frame has a button that picks it.
 
 import { badge, empty, html } from "./dom.js";
-import { atomsText, moment, percent, plural, timeOf, whole } from "./format.js";
+import { atomsText, hzText, moment, percent, plural, timeOf, whole } from "./format.js";
 import { frameCount } from "./summary.js";
 
 const MAX_ENTRIES = 100;
-const LEVELS = { online: "ok", offline: "down", loss: "down" };
+const LEVELS = { online: "ok", cleared: "ok", offline: "down", loss: "down" };
+const SPELLS = { quiet: "The machine fell quiet", active: "The machine is heard again" };
 
 function frameButton(frame) {
   return html("button", { class: "plain", "data-frame": frame }, `frame ${whole(frame)}`);
@@ -21,7 +22,7 @@ export function eventList(host, { run, events }) {
       utc,
       entry(badge(LEVELS[kind] ?? "warning", text), moment(utc)),
     ]),
-    ...byFrame(events.signal).map((group) => {
+    ...[...grouped(events.signal, ({ frame }) => frame).values()].map((group) => {
       const { utc, frame } = group[0];
       return [utc, entry(changes(run, group), timeOf(run, frame, utc), " · ", frameButton(frame))];
     }),
@@ -36,20 +37,29 @@ export function eventList(host, { run, events }) {
   );
 }
 
-function byFrame(events) {
+function grouped(events, keyOf) {
   const groups = new Map();
-  for (const event of events) groups.set(event.frame, [...(groups.get(event.frame) ?? []), event]);
-  return [...groups.values()];
+  for (const event of events) groups.set(keyOf(event), [...(groups.get(keyOf(event)) ?? []), event]);
+  return groups;
 }
 
 function changes(run, events) {
-  const kinds = [...new Set(events.map((event) => event.kind))].sort();
-  return kinds.map((kind) => {
-    const these = events.filter((event) => event.kind === kind);
-    const atoms = these.map((event) => event.atom).filter((atom) => atom != null);
-    const who = atoms.length ? atomsText(run, atoms) : these.map((event) => event.node).join(", ");
-    return html("div", {}, html("b", {}, who || "The machine is"), ` ${kind}`);
-  });
+  const groups = grouped(events, (event) => [event.kind, event.alarm, event.atom != null && event.node].join());
+  return [...groups.keys()].sort().map((key) => html("div", {}, change(run, groups.get(key))));
+}
+
+/** Of events of one kind. The first release named atoms where later ones name tones. */
+function change(run, events) {
+  const [{ kind, atom, node, alarm, text }] = events;
+  const bold = (words) => html("b", {}, words);
+  if (alarm) return badge(LEVELS[kind] ?? "down", html("span", {}, bold(`Alarm ${alarm}`), ` ${kind}: ${text}`));
+  if (kind in SPELLS) return SPELLS[kind];
+  if (atom == null) return [bold(events.map((event) => event.node).join(", ")), ` ${kind}`];
+  const tones = events.map(({ hz }) => hz).sort((one, other) => one - other);
+  const what = tones.includes(undefined)
+    ? atomsText(run, events.map((event) => event.atom))
+    : `${tones.map((hz) => hzText(run, hz)).join(", ")} Hz`;
+  return [bold(what), ` ${kind}`, node && [" at ", bold(node), " only"]];
 }
 
 export function warningList(host, { timeline }) {

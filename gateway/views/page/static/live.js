@@ -4,12 +4,11 @@ import { Refusal, get } from "./api.js";
 import { readChoice, shownOf, spanOf, writeChoice, zoomed } from "./choice.js";
 import { badge, byId, fill, html } from "./dom.js";
 import { moment } from "./format.js";
-import { frameCount } from "./summary.js";
+import { notices } from "./notices.js";
 import { createView } from "./view.js";
 
 const POLL_MS = 1000;
-const REST_MS_A_FRAME = 0.1; // A timeline of many frames is asked for less often.
-const MAX_NOTICES = 5;
+const REST = 8; // A history is asked for again after this many times as long as it took.
 const GATEWAY = {
   running: ["ok", "Live"],
   waiting: ["warning", "Waiting for nodes"],
@@ -18,7 +17,7 @@ const GATEWAY = {
   stopped: ["down", "Gateway stopped"],
 };
 
-const draw = createView({ pick, step });
+const draw = createView({ choose, step });
 let state = null;
 let history = { key: null, dueAt: 0 };
 let listed = null;
@@ -48,7 +47,7 @@ async function load(choice) {
     run.last_frame === null ? null : get("frame", `${path}/frames/${wanted}`),
     loadHistory(path, run, choice),
   ]);
-  return { run, health, frame, ...past };
+  return { run, health, frame, ...past, capture: await loadCapture(past.captures, choice), trackId: choice.track };
 }
 
 async function loadHistory(path, run, choice) {
@@ -56,17 +55,29 @@ async function loadHistory(path, run, choice) {
   const began = performance.now();
   if (key !== history.key || (began >= history.dueAt && !(run.ended && run === history.run))) {
     const query = new URLSearchParams(spanOf(choice, run));
-    const [timeline, events] = await Promise.all(
-      ["timeline", "events"].map((kind) => get(kind, `${path}/${kind}?${query}`)),
-    );
+    const part = (kind) => get(kind, `${path}/${kind}?${query}`);
+    const [timeline, events, tracks, { captures }] = await Promise.all([
+      part("timeline"),
+      part("events"),
+      run.hz_per_atom && part("tracks"),
+      get("captures", "captures"),
+    ]);
     history = {
       key,
       run,
-      dueAt: began + REST_MS_A_FRAME * frameCount(timeline),
-      documents: { timeline, events },
+      dueAt: began + REST * (performance.now() - began),
+      documents: { timeline, events, tracks, captures: captures.filter((each) => each.run === run.run).reverse() },
     };
   }
   return history.documents;
+}
+
+/** A spectrum is asked for again only when the list of captures has been. */
+async function loadCapture(captures, choice) {
+  const { capture } = captures.find((each) => each.capture === choice.capture) ?? captures[0] ?? {};
+  if (!capture) return null;
+  if (history.spectrum?.capture !== capture) history.spectrum = await get("capture", `captures/${capture}`);
+  return history.spectrum;
 }
 
 async function listRuns(status) {
@@ -90,59 +101,44 @@ function show(loaded, choice) {
   if (document.activeElement !== byId("runs")) byId("runs").value = run.run;
   for (const id of ["latest", "whole"]) byId(id).ariaPressed = shownOf(choice, run) === id;
   byId("follow").ariaPressed = choice.frame === null;
-  if (health) announce(...GATEWAY[health.gateway], health.problems);
-  else announce(null, run.ended ? `Run ${run.run} ended ${moment(run.ended)}` : `Run ${run.run}`, []);
+  if (health) announce(...GATEWAY[health.gateway], health);
+  else announce(null, run.ended ? `Run ${run.run} ended ${moment(run.ended)}` : `Run ${run.run}`, {});
   draw(state);
 }
 
 /** What was true when the server last answered must not look live. */
 function showFailure(error) {
   const lost = "The server does not answer, so nothing here is live. The page keeps trying.";
-  announce("down", "Not live", [error instanceof Refusal ? error.message : lost]);
+  announce("down", "Not live", { problems: [error instanceof Refusal ? error.message : lost] });
   if (!state?.health) return;
   const unknown = ({ name, last_seen }) => ({ name, last_seen, state: "unknown", level: "unknown" });
   draw({ ...state, health: { nodes: state.health.nodes.map(unknown) } });
 }
 
 /** Only when it changes, since a screen reader speaks it each time. */
-function announce(level, words, problems) {
-  const key = JSON.stringify([words, problems]);
+function announce(level, words, { problems, alarms, quiet }) {
+  const key = JSON.stringify([words, problems, quiet]);
   if (key === announced) return;
   announced = key;
   fill(byId("state"), level ? badge(level, words) : words);
-  const more = problems.length - MAX_NOTICES;
-  const lines =
-    more > 1 ? [...problems.slice(0, MAX_NOTICES), `And ${more} more: see \`copursuit status\`.`] : problems;
-  fill(
-    byId("notices"),
-    lines.length > 0 &&
-      html(
-        "div",
-        { class: "notice" },
-        lines.map((line) => html("p", {}, line)),
-      ),
-  );
+  fill(byId("notices"), notices({ problems, alarms, quiet }));
 }
 
-/** A frame or a span belongs to one run, so choosing either pins that too. */
+/** A frame, a span, a track or a capture belongs to one run, so choosing one pins that too. */
 function choose(changes) {
   if (!state) return;
   const choice = { ...readChoice(), ...changes };
-  const follows = state.health && choice.frame === null && choice.first === null;
+  const follows = state.health && ["frame", "first", "track", "capture"].every((key) => choice[key] === null);
   writeChoice({ ...choice, run: follows ? null : state.run.run });
 }
 
-function pick(frame) {
-  choose({ frame });
-}
-
 function step(by) {
-  pick(by < 0 ? Math.max(0, state.frame.frame - 1) : (state.frame.next ?? state.frame.frame));
+  choose({ frame: by < 0 ? Math.max(0, state.frame.frame - 1) : (state.frame.next ?? state.frame.frame) });
 }
 
 const BUTTONS = {
-  "zoom-in": () => choose(zoomed(state, 1 / 4)),
-  "zoom-out": () => choose(zoomed(state, 4)),
+  "zoom-in": () => choose(zoomed(state, 1 / 4, readChoice().frame)),
+  "zoom-out": () => choose(zoomed(state, 4, readChoice().frame)),
   latest: () => choose({ first: null, last: null, show: "latest" }),
   whole: () => choose({ first: null, last: null, show: "whole" }),
   follow: () => choose({ frame: null }),

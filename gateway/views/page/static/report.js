@@ -5,17 +5,20 @@ import { moment } from "./format.js";
 import { createView } from "./view.js";
 
 const { frames, ...state } = JSON.parse(byId("data").textContent);
-const draw = createView({ pick, step: (by) => show(picked + by) });
+const draw = createView({ choose, step: (by) => show(picked + by) });
+let choice = {};
 let picked;
 
 function show(place) {
   picked = Math.max(0, Math.min(frames.length - 1, place));
-  draw({ ...state, frame: frames[picked] ?? null });
+  const capture = state.captures.find((each) => each.capture === choice.capture) ?? state.captures[0];
+  draw({ ...state, frame: frames[picked] ?? null, trackId: choice.track, capture });
 }
 
-function pick(number) {
-  const distances = frames.map(({ frame }) => Math.abs(frame - number));
-  show(distances.indexOf(Math.min(...distances)));
+function choose(changes) {
+  choice = { ...choice, ...changes };
+  const distances = frames.map(({ frame }) => Math.abs(frame - changes.frame));
+  show("frame" in changes ? distances.indexOf(Math.min(...distances)) : picked);
 }
 
 const { run } = state;

@@ -1,7 +1,7 @@
 // The nodes as tables: how they are, and what each made of a frame.
 
 import { badge, html, table } from "./dom.js";
-import { ago, bytes, exact, foundText, moment, percent, rough, toneDigits, whole } from "./format.js";
+import { ago, bytes, exact, foundText, hzText, moment, percent, rough, toneDigits, whole } from "./format.js";
 import { partIn } from "./topology.js";
 
 const NAME = ["Node", (node) => node.name, "name"];
@@ -24,7 +24,7 @@ export function nodesTable(host, { run, health }) {
   }
   const columns = [
     NAME,
-    ["State", (node) => badge(node.level, node.state)],
+    ["State", (node) => badge(node.level, node.sensor_failed ? "sensor failed" : node.state)],
     ["Last seen", (node) => known(node.age_s, ago) ?? known(node.last_seen, moment) ?? "never"],
     ["Version", (node) => node.version],
     ["Dictionary", dictionary],
@@ -64,7 +64,10 @@ export function resultsTable(host, { run, frame }) {
     NAME,
     ["Result", (row) => badge(row.level, row.words)],
     ["Found", (row) => known(row.support, () => foundText(run, row)), "long"],
+    ["Alone", (row) => known(row.local_tone, ({ hz }) => `${hzText(run, hz)} Hz`), "number"],
     ["Explained", (row) => known(row.explained, percent), "number"],
+    ["RMS", (row) => known(row.rms, rough), "number"],
+    ["Peak", (row) => known(row.peak, rough), "number"],
     ["Bytes", (row) => known(row.bytes, whole), "number"],
     ["Stop", (row) => row.stop],
     ["Missed", (row) => row.missing?.join(", ") || null],

@@ -1,4 +1,4 @@
-// The active atoms over time, shaded by amplitude, above the nodes' agreement.
+// The active atoms over time, for a basis without frequencies. Tracks share its shades and its strip of agreement.
 
 import {
   box,
@@ -12,6 +12,7 @@ import {
   marginFor,
   placeRange,
   scale,
+  swatches,
 } from "./chart.js";
 import { caption, empty, html, svg } from "./dom.js";
 import { percent, placeOf, placeTitle, plural, rough, whole } from "./format.js";
@@ -24,13 +25,13 @@ export function timelineChart(host, { run, timeline, frame }) {
   const range = timelineRange(run, timeline);
   const x = frameScale(host, timeline, marginFor(range));
   const y = scale(range, [host.clientWidth < 500 ? 210 : 250, 10]);
-  const agreed = scale([0, 1], [y.from + 58, y.from + 20]);
+  const agreed = scale([0, 1], [y.from + 42, y.from + 20]);
   const amplitudes = timeline.columns.flatMap((column) => column.atoms.map(([, , amplitude]) => amplitude));
   const shades = shadeScale(amplitudes);
   const paths = Array(SHADES).fill("");
   const thickness = Math.min(14, Math.max(6, y(0) - y(run.hz_per_atom ?? 1)));
   eachMark(run, timeline, x, y, thickness, (mark, amplitude) => {
-    paths[Math.max(0, Math.min(SHADES - 1, Math.floor(shades(Math.log(amplitude)))))] += mark;
+    paths[shadeOf(shades, amplitude)] += mark;
   });
   return [
     canvas(
@@ -39,13 +40,12 @@ export function timelineChart(host, { run, timeline, frame }) {
       `What was found in frames ${timeline.first} to ${timeline.last}`,
       leftAxis(x, y, placeTitle(run)),
       paths.map((d, shade) => svg("path", { d, class: `mark shade${shade}` })),
-      leftAxis(x, agreed, "Agreed", [0, 1], percent),
       agreement(timeline, x, agreed),
       frameAxis(run, timeline, x, agreed.from),
       cursor(x, frame, y.to, agreed.from),
     ),
     amplitudes.length
-      ? key(shades, timeline)
+      ? shadeKey(shades, timeline, "Click or tap to pick a frame")
       : caption("Nothing was found in these frames: see the warnings."),
     timeline.step > 1 && caption(columnWords(timeline)),
   ];
@@ -54,7 +54,7 @@ export function timelineChart(host, { run, timeline, frame }) {
 export function timelineRange(run, timeline) {
   return placeRange(
     run,
-    timeline.columns.flatMap((column) => column.atoms.map(([atom]) => atom)),
+    timeline.columns.flatMap((column) => column.atoms.map(([atom]) => placeOf(run, atom))),
   );
 }
 
@@ -69,7 +69,7 @@ export function eachMark(run, timeline, x, y, thickness, take) {
   }
 }
 
-function whyEmpty(run) {
+export function whyEmpty(run) {
   if (run.last_frame !== null) {
     return `No frames here. This run has frames ${whole(run.first_frame)} to ${whole(run.last_frame)}.`;
   }
@@ -79,13 +79,17 @@ function whyEmpty(run) {
 }
 
 /** Logarithmic, and never so narrow that it would make noise look like change. */
-function shadeScale(amplitudes) {
+export function shadeScale(amplitudes) {
   const [weakest, strongest] = extent(amplitudes);
   const high = strongest > 0 ? strongest : 1;
   return scale([Math.max(high / 1000, Math.min(weakest, high / 2)), high].map(Math.log), [0, SHADES]);
 }
 
-function agreement(timeline, x, y) {
+export function shadeOf(shades, amplitude) {
+  return Math.max(0, Math.min(SHADES - 1, Math.floor(shades(Math.log(amplitude)))));
+}
+
+export function agreement(timeline, x, y) {
   const bars = (columns) =>
     columns.map((column) => {
       const [left, width] = columnSpan(x, timeline, column);
@@ -98,12 +102,13 @@ function agreement(timeline, x, y) {
       return box(left, y.to - 8, width + 0.2, 4);
     });
   return [
+    leftAxis(x, y, "Agreed", [0, 1], percent),
     svg("path", { d: bars(timeline.columns).join(""), class: "agreed" }),
     svg("path", { d: flags.join(""), class: "warned" }),
   ];
 }
 
-function key(shades, timeline) {
+export function shadeKey(shades, timeline, hint, ...entries) {
   const ramp = Array.from({ length: SHADES }, (_, shade) => html("i", { class: `swatch shade${shade}` }));
   const [low, high] = [shades.low, shades.high].map((value) => rough(Math.exp(value)));
   return html(
@@ -111,8 +116,8 @@ function key(shades, timeline) {
     { class: "caption legend" },
     html("span", {}, "Amplitude (sensor units)"),
     html("span", {}, low, html("span", { class: "ramp" }, ramp), high),
-    timeline.warnings.length > 0 && html("span", {}, html("i", { class: "swatch warned" }), "Has warnings"),
-    html("span", { class: "hint" }, "Click or tap to pick a frame"),
+    swatches([...entries, timeline.warnings.length > 0 && ["warned", "Has warnings"]]),
+    html("span", { class: "hint" }, hint),
   );
 }
 

@@ -1,25 +1,39 @@
 // Draws a state into the page. The live page and the report differ only in where the state comes from.
 //
-// A state holds the API's documents: `run`, `timeline`, `events`, the picked `frame` or null, the `health`
-// of a run that is going on, and the `truth` of a recording.
+// A state holds the API's documents: `run`, `timeline`, `events`, the `tracks` of a basis with frequencies, the
+// picked `frame` or null, the `captures` and the picked `capture`, the `health` of a run that is going on, and
+// the `truth` of a recording. `trackId` names the picked track.
 
+import { captureChart, captureOptions } from "./capture.js";
 import { frameAt } from "./chart.js";
-import { byId, fill } from "./dom.js";
+import { byId, update } from "./dom.js";
 import { eventList, warningList } from "./lists.js";
 import { hasRounds, residualsChart, votesChart } from "./rounds.js";
 import { costChart, tiles, verdict } from "./summary.js";
 import { nodesTable, resultsTable } from "./tables.js";
 import { timelineChart } from "./timeline.js";
+import { answers, pickedTrack, tracksTable } from "./tones.js";
 import { topology } from "./topology.js";
+import { toneCharts, toneTitle, tracksChart } from "./tracks.js";
 import { spectrogram, spectrum, truthWords } from "./truth.js";
 
 // The element's id, what draws it, and the documents that it shows.
 const PANELS = [
   ["title", (host, { run }) => run.label || run.network, ["run"]],
   ["summary", (host, { run }) => run.summary, ["run"]],
-  ["timeline-title", (host, { run }) => `Active ${run.hz_per_atom ? "frequencies" : "atoms"}`, ["run"]],
+  ["timeline-title", (host, { run }) => (run.hz_per_atom ? "Tones over time" : "Active atoms"), ["run"]],
   ["tiles", tiles, ["run", "health", "timeline", "frame"]],
-  ["timeline", timelineChart, ["run", "timeline", "frame"]],
+  ["answers", answers, ["tracks"]],
+  [
+    "timeline",
+    (host, state) => (state.tracks ? tracksChart : timelineChart)(host, state),
+    ["run", "timeline", "tracks", "track", "frame"],
+  ],
+  ["tone-title", toneTitle, ["track"]],
+  ["tone", toneCharts, ["track"]],
+  ["tracks", tracksTable, ["tracks", "track"]],
+  ["captures", captureOptions, ["captures"]],
+  ["capture", captureChart, ["capture"]],
   ["topology", topology, ["run", "health", "frame"]],
   ["verdict", verdict, ["frame"]],
   ["votes", votesChart, ["frame"]],
@@ -36,16 +50,22 @@ const TRUTH_PANELS = [
   ["spectrum", spectrum, ["frame"]],
 ];
 
-/** Returns the function that draws. `pick(frame)` and `step(1 or -1)` are told what the reader asks for. */
-export function createView({ pick, step }) {
+/** Returns the function that draws. `choose(changes)` and `step(1 or -1)` are told what the reader asks for. */
+export function createView({ choose, step }) {
   const main = document.querySelector("main");
   const number = byId("frame-number");
+  const captures = byId("captures");
   let shown = null;
   let width = 0;
   let typing = false;
 
-  function draw(state) {
+  function draw(given) {
+    const state = { ...given, track: pickedTrack(given.tracks, given.trackId) };
     main.hidden = false;
+    main.classList.toggle("of-atoms", !state.tracks);
+    byId("tone-section").hidden = !state.tracks;
+    byId("tracks-section").hidden = !state.track;
+    byId("capture-section").hidden = !state.capture;
     byId("truth-section").hidden = !state.truth;
     byId("rounds").hidden = !hasRounds(state.frame);
     byId("results-details").hidden = !state.frame;
@@ -56,20 +76,26 @@ export function createView({ pick, step }) {
     [shown, width] = [state, main.clientWidth];
     for (const [id, panel, needs] of state.truth ? [...PANELS, ...TRUTH_PANELS] : PANELS) {
       if (before && needs.every((key) => before[key] === state[key])) continue;
-      const content = fill(document.createDocumentFragment(), panel(byId(id), state));
-      // What has not changed stays, and so do the reader's selection, focus and tooltip in it.
-      if (!isShown(byId(id), content)) fill(byId(id), content);
+      update(byId(id), panel(byId(id), state));
     }
+    if (state.capture && document.activeElement !== captures) captures.value = state.capture.capture;
   }
 
-  main.addEventListener("click", ({ target, clientX }) => {
-    if (target.dataset.frame) {
-      pick(Number(target.dataset.frame));
+  main.addEventListener("click", ({ target, clientX, clientY }) => {
+    const row = target.closest("[data-track]");
+    if (row) {
+      choose({ track: Number(row.dataset.track) });
+      byId("tone").scrollIntoView({ block: "nearest", behavior: "smooth" });
+    } else if (target.dataset.frame) {
+      choose({ frame: Number(target.dataset.frame) });
       number.scrollIntoView({ block: "nearest", behavior: "smooth" });
     } else if (target.frames) {
-      pick(frameAt(target, clientX));
+      const { left, top } = target.getBoundingClientRect();
+      const track = target.trackAt?.(clientX - left, clientY - top);
+      choose({ frame: frameAt(target, clientX), ...(track && { track }) });
     }
   });
+  captures.addEventListener("change", () => choose({ capture: Number(captures.value) }));
   byId("previous").addEventListener("click", () => step(-1));
   byId("next").addEventListener("click", () => step(1));
   number.addEventListener("focus", () => (typing = true));
@@ -77,12 +103,8 @@ export function createView({ pick, step }) {
   number.addEventListener("blur", () => (typing = false));
   number.addEventListener("change", () => {
     typing = false;
-    if (number.value && number.validity.valid) pick(number.valueAsNumber);
+    if (number.value && number.validity.valid) choose({ frame: number.valueAsNumber });
   });
   new ResizeObserver(() => requestAnimationFrame(() => shown && draw(shown))).observe(main);
   return draw;
-}
-
-function isShown({ childNodes: old }, { childNodes: fresh }) {
-  return old.length === fresh.length && [...old].every((node, at) => node.isEqualNode(fresh[at]));
 }
