@@ -23,7 +23,8 @@ def command(path: Path, local: bool, new_run: bool, stop: bool, quiet: bool) -> 
     """Provision the nodes, start the run, log its results and serve the live page.
 
     Ending the gateway does not end the run: the nodes go on and spool their results, and the gateway takes
-    the run up again when it returns. A changed network.toml begins a new run.
+    the run up again when it returns. A changed network.toml begins a new run. It waits for a broker
+    that is not up yet.
     """
     from gateway.local.network import local_broker, local_network
     from gateway.network.config import load_network
@@ -42,7 +43,7 @@ def command(path: Path, local: bool, new_run: bool, stop: bool, quiet: bool) -> 
             running = stack.enter_context(local_network(network))
             gateway, frames = running.gateway, running.frames(allow_kills=True)
         else:
-            gateway = stack.enter_context(Gateway(network, new_run=new_run, stop=stop))
+            gateway = stack.enter_context(Gateway(network, new_run=new_run, stop=stop, patient=not stop))
             frames = gateway.frames()
         note(describe(gateway.run.spec))
         if network.file.page.enabled and not stop:

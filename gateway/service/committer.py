@@ -12,6 +12,7 @@ from gateway.service.roster import Roster
 from gateway.store.dating import Dating
 from gateway.store.reader import Run
 from gateway.store.retention import prune
+from gateway.store.strays import stray_problems
 from gateway.store.writer import LogWriter, to_json
 from node_agent.host import boot_id
 from node_agent.protocol.control import Batch
@@ -70,8 +71,11 @@ class Committer:
         try:
             with self._writer.transaction():
                 self.dating.save(to_utc)
+                strays = self.counters["strays"]
                 for node, batch in batches.items():
                     self._collector.store(node, batch, now, to_utc)
+                if self.counters["strays"] and not strays:
+                    self._roster.note("problem", None, stray_problems(self._writer)[0])
                 gone = self._roster.left | self._roster.left_out
                 frames = self._collector.settle(now, gone, everything=ended)
                 while ended and self._collector.busy:

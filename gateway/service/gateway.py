@@ -37,12 +37,15 @@ class Gateway:
     """Enter it, and call `step` until it is `done`. Leaving it does not stop the nodes.
 
     It takes up the log's last run if the network is unchanged, unless `new_run`. `stop` ends the last run.
+    If `patient`, it waits for a broker that is not there yet.
     """
 
-    def __init__(self, network: Network, *, new_run: bool = False, stop: bool = False) -> None:
+    def __init__(
+        self, network: Network, *, new_run: bool = False, stop: bool = False, patient: bool = False
+    ) -> None:
         self.network = network
         self.done = False
-        self._new_run, self._stop = new_run, stop
+        self._new_run, self._stop, self._patient = new_run, stop, patient
         self._topics = Topics(network.name)
         self._supervisor = Supervisor()
         self._connections = 0
@@ -53,11 +56,12 @@ class Gateway:
     def __enter__(self) -> Self:
         with ExitStack() as stack:
             self.log = stack.enter_context(LogWriter(self.network.log_path))
+            self.log.pulse = lambda: self._supervisor.feed(time.monotonic())
             self._link = Link(self.network.broker(), GATEWAY)
             stack.callback(self._link.close)
             self._sole = SoleGateway(self._link, self._topics.gateway)
             spec = None if self._stop else describe_run(self.network)
-            self._sole.claim()
+            self._sole.claim(self._await_broker if self._patient else None)
             stack.callback(self._sole.release)
             self.run = self._choose_run(spec)
 
@@ -111,6 +115,15 @@ class Gateway:
             self._review_at = now + _REVIEW_S
             self._review(now)
         return self._commit(now) if self.done or now >= self._committer.due_at else []
+
+    def _await_broker(self, problem: str) -> None:
+        now = time.monotonic()
+        if problem != self._link_problem:
+            self._link_problem = problem
+            log.warning("Waiting for the broker. %s", problem)
+            self._supervisor.notify("READY=1")  # Or systemd would end a start that takes so long.
+        self._supervisor.feed(now)
+        self.log.guard()
 
     def _choose_run(self, spec: RunSpec | None) -> Run:
         last = self.log.last_run()
@@ -177,6 +190,10 @@ class Gateway:
     def _review(self, now: float) -> None:
         link = self._link
         self._supervisor.feed(now)
+        self.log.guard()
+        while self.log.news:
+            kind, text = self.log.news.pop(0)
+            self.roster.note(kind, None, text)
         if link.problem and link.problem != self._link_problem:
             self.roster.note("problem", None, link.problem)
         self._link_problem = link.problem

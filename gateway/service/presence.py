@@ -7,10 +7,11 @@ the owner may have crashed. Whenever two hear each other, the younger leaves.
 import secrets
 import socket
 import time
+from collections.abc import Callable
 from contextlib import suppress
 
 from node_agent.errors import CopursuitError, MalformedError
-from node_agent.mqtt.broker import explain_denial
+from node_agent.mqtt.broker import explain_denial, is_absence
 from node_agent.mqtt.link import Delivery, Link
 from node_agent.protocol.control import Presence, decode, encode
 from node_agent.running.seniority import ANSWER_S, Seniority
@@ -28,14 +29,19 @@ class SoleGateway:
         self._since = time.monotonic()
         self._claimed = False
 
-    def claim(self) -> None:
-        """Connect, and return once this is known to be the only gateway."""
+    def claim(self, waiting: Callable[[str], None] | None = None) -> None:
+        """Connect, and return once this is known to be the only gateway.
+
+        With `waiting`, a broker that is absent is no error: that is told why, again and again.
+        """
         link = self._link
         link.listen([self._topic])
         deliveries: list[Delivery] = []
         while not link.ready:
             deliveries += link.wait(0.1)[0]
-            if link.problem and time.monotonic() > self._since + _CONNECT_S:
+            if waiting and link.problem and is_absence(link.problem):
+                waiting(link.problem)
+            elif link.problem and time.monotonic() > self._since + _CONNECT_S:
                 raise CopursuitError(link.problem)
         self.announce()
         asked, echoed, suspect = time.monotonic(), False, False

@@ -1,12 +1,27 @@
-"""Whole copies of a log, also of one that is being written."""
+"""New files from a log, also from one that is being written: a whole copy, or the log that follows it."""
 
 import os
 import sqlite3
+from collections.abc import Callable
 from contextlib import closing
 from pathlib import Path
 
+from gateway.store.database import open_database
+from gateway.store.retention import STANDING_EVENTS
 from node_agent.errors import CopursuitError, InputError
 from node_agent.storage.files import sync_folder
+
+_PAGES_AT_ONCE = 4096
+_LAST_FRAMES = (
+    "(run, frame) IN (SELECT run, frame FROM unsettled"
+    " UNION SELECT id, (SELECT max(frame) FROM frames WHERE run = id) FROM runs WHERE ended_utc IS NULL)"
+)
+_CARRIED = {
+    **dict.fromkeys(("results", "frames", "sightings"), _LAST_FRAMES),
+    **dict.fromkeys(("track_summaries", "captures", "strays"), "0"),
+    "events": f"id IN ({STANDING_EVENTS})",
+}
+"""Which rows of the tables that hold history go into a sequel. The others hold state, and go whole."""
 
 
 def check_free(path: Path) -> None:
@@ -18,13 +33,16 @@ def check_free(path: Path) -> None:
         raise InputError(f"There is no folder {path.parent}: make it, or name another file.")
 
 
-def copy_log(db: sqlite3.Connection, path: Path) -> None:
+def copy_log(db: sqlite3.Connection, path: Path, pulse: Callable[[], None] = lambda: None) -> None:
     """One file that needs no other, and that appears only once it is whole and on the disk."""
     draft = path.with_name(f".{path.name}.new")
     try:
         draft.unlink(missing_ok=True)
-        with closing(sqlite3.connect(draft, isolation_level=None)) as copy:
-            db.backup(copy)  # In one step: a copy in several begins again after each commit.
+        with closing(sqlite3.connect(draft, isolation_level=None)) as copy, db:
+            # From one snapshot: otherwise the copy would begin again after each commit.
+            db.execute("BEGIN")
+            db.execute("SELECT count(*) FROM main.runs").fetchall()
+            db.backup(copy, pages=_PAGES_AT_ONCE, progress=lambda *_: pulse())
             copy.execute("PRAGMA journal_mode = DELETE")
         draft.replace(path)
     except sqlite3.OperationalError as error:
@@ -34,3 +52,18 @@ def copy_log(db: sqlite3.Connection, path: Path) -> None:
     finally:
         draft.unlink(missing_ok=True)
     sync_folder(path.parent)
+
+
+def write_sequel(db: sqlite3.Connection, path: Path) -> None:
+    """A log in which the run goes on. It begins with the last frame, and those that are not yet settled."""
+    for ending in ("", "-wal", "-shm"):
+        path.with_name(path.name + ending).unlink(missing_ok=True)
+    with closing(open_database(path, write=True)) as sequel, sequel:
+        sequel.execute("BEGIN")
+        tables = "SELECT name FROM sqlite_schema WHERE type = 'table' AND name NOT LIKE 'sqlite%'"
+        for (table,) in sequel.execute(tables).fetchall():
+            columns = [row[1] for row in sequel.execute(f"PRAGMA table_info({table})")]
+            rows = db.execute(f"SELECT {', '.join(columns)} FROM {table} WHERE {_CARRIED.get(table, '1')}")
+            sequel.executemany(
+                f"INSERT OR REPLACE INTO {table} VALUES ({', '.join('?' * len(columns))})", rows
+            )

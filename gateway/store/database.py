@@ -4,6 +4,7 @@ The files in schema/ are numbered from 001, and each leads to the format of its 
 indexes, views, and columns with a constant default: that is what a reader can make up for in an older log.
 """
 
+import os
 import sqlite3
 from contextlib import closing
 from importlib.resources import files
@@ -31,15 +32,16 @@ class _Reading(sqlite3.Connection):
         return cursor
 
 
-def open_database(path: Path, *, write: bool) -> sqlite3.Connection:
-    """The connection commits each statement, unless it is told to BEGIN."""
+def open_database(path: Path, *, write: bool, into: sqlite3.Connection | None = None) -> sqlite3.Connection:
+    """The connection commits each statement, unless it is told to BEGIN.
+
+    `into` is a closed connection to open again, so that all who hold it go on in this file.
+    """
     if not write and not path.is_file():
         raise InputError(f"There is no log at {path}: give the .db file that the gateway or the demo wrote.")
     connection = None
     try:
-        uri = f"{path.resolve().as_uri()}?mode={'rwc' if write else 'ro'}"
-        factory = sqlite3.Connection if write else _Reading
-        connection = sqlite3.connect(uri, uri=True, isolation_level=None, timeout=10, factory=factory)
+        connection = _connect(path, "mode=rwc", into) if write else _connect_to_read(path)
         empty = write and not connection.execute("SELECT count(*) FROM sqlite_schema").fetchone()[0]
         if (found := 0 if empty else _format(connection, path)) < len(MIGRATIONS):
             if isinstance(connection, _Reading):
@@ -58,8 +60,28 @@ def open_database(path: Path, *, write: bool) -> sqlite3.Connection:
     return connection
 
 
-def explain(error: sqlite3.Error, path: Path) -> CopursuitError:
-    if isinstance(error, sqlite3.OperationalError):
+def _connect(path: Path, options: str, into: sqlite3.Connection | None = None) -> sqlite3.Connection:
+    uri = f"{path.resolve().as_uri()}?{options}"
+    if into is None:
+        factory = _Reading if "mode=ro" in options else sqlite3.Connection
+        return sqlite3.connect(uri, uri=True, isolation_level=None, timeout=10, factory=factory)
+    sqlite3.Connection.__init__(into, uri, uri=True, isolation_level=None, timeout=10)
+    return into
+
+
+def _connect_to_read(path: Path) -> sqlite3.Connection:
+    """SQLite reads a WAL through an index file. Where it can make none, and finds none, nobody is writing."""
+    real = path.resolve()
+    wal, index = (real.with_name(real.name + ending).exists() for ending in ("-wal", "-shm"))
+    if (wal and index) or os.access(real.parent, os.W_OK, effective_ids=True):
+        return _connect(path, "mode=ro")
+    connection = _connect(path, "mode=ro&vfs=unix-none" if wal else "mode=ro&immutable=1")
+    connection.execute("PRAGMA locking_mode = EXCLUSIVE")  # Which keeps the index in memory.
+    return connection
+
+
+def explain(error: sqlite3.Error | OSError, path: Path) -> CopursuitError:
+    if isinstance(error, sqlite3.OperationalError | OSError):
         return CopursuitError(f"Cannot use the log {path} ({error}): check the disk and the folder's rights.")
     return InputError(f"{path} is damaged or is no log ({error}): name another, or try sqlite3's .recover.")
 

@@ -11,6 +11,11 @@ _DAY_S = 86400
 _FRAMES_AT_ONCE = 500
 _MINUTES_OUTLIVE_S = 31 * _DAY_S
 """How much longer than frames the tracks' summaries by minute stay. Those by hour are never deleted."""
+STANDING_EVENTS = (
+    "SELECT max(id) FROM events WHERE frame NOT NULL"
+    " GROUP BY run, alarm, track, iif(track, NULL, atom), iif(track, NULL, node)"
+)
+"""The latest word on each track, atom and node: it says what the state is now."""
 
 
 def prune(db: sqlite3.Connection, keep_days: int, now: float) -> bool:
@@ -28,13 +33,7 @@ def prune(db: sqlite3.Connection, keep_days: int, now: float) -> bool:
         return True
     if _prune_minutes(db, cutoff - _MINUTES_OUTLIVE_S):
         return True
-    # The latest word on each track, atom and node stays: it says what the state is now.
-    db.execute(
-        "DELETE FROM events WHERE utc < ? AND id NOT IN"
-        " (SELECT max(id) FROM events WHERE frame NOT NULL "
-        " GROUP BY run, alarm, track, iif(track, NULL, atom), iif(track, NULL, node))",
-        (cutoff,),
-    )
+    db.execute(f"DELETE FROM events WHERE utc < ? AND id NOT IN ({STANDING_EVENTS})", (cutoff,))
     return False
 
 

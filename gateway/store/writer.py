@@ -2,9 +2,7 @@
 
 import secrets
 import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
-from pathlib import Path
+from collections.abc import Callable, Iterable, Sequence
 from statistics import median
 
 import pydantic_core
@@ -15,13 +13,11 @@ from gateway.findings.frame import Frame
 from gateway.findings.verdict import Verdict
 from gateway.findings.watch import Event, Recollection
 from gateway.network.run import RunSpec
-from gateway.store.database import open_database
-from gateway.store.reader import EVENT_COLUMNS, LogReader, Run
+from gateway.store.held import HeldLog
+from gateway.store.reader import EVENT_COLUMNS, Run
 from gateway.store.track_rows import add_tracks
 from node_agent import __version__
-from node_agent.errors import CopursuitError
 from node_agent.protocol.results import GUESSED, Result
-from node_agent.storage.files import lock
 
 _ADD_RESULT = f"""
     INSERT OR IGNORE INTO results (run, frame, node, utc, log, measurements, times, {RESULT.columns})
@@ -38,34 +34,8 @@ def to_json(value: object) -> str:
     return pydantic_core.to_json(value).decode()
 
 
-class LogWriter(LogReader):
+class LogWriter(HeldLog):
     """Call the methods that write inside a `transaction`."""
-
-    def __init__(self, path: Path) -> None:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        held = lock(path.with_name(f"{path.resolve().name}.lock"))
-        if held is None:
-            raise CopursuitError(f"Another gateway is writing {path}: stop it first, or let it go on.")
-        self._lock = held
-        try:
-            super().__init__(path, open_database(path, write=True))
-        except CopursuitError:
-            held.close()
-            raise
-
-    def close(self) -> None:
-        super().close()
-        self._lock.close()
-
-    @contextmanager
-    def transaction(self) -> Iterator[None]:
-        self.db.execute("BEGIN IMMEDIATE")
-        try:
-            yield
-            self.db.execute("COMMIT")
-        finally:
-            if self.db.in_transaction:
-                self.db.execute("ROLLBACK")
 
     def begin_run(self, spec: RunSpec, dictionary_of: Callable[[str], bytes]) -> Run:
         """Ends whatever run was open."""

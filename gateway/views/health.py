@@ -13,6 +13,7 @@ from gateway.store.alarms import AlarmStatus, present_alarms
 from gateway.store.present import LoggedSighting, Present, read_present
 from gateway.store.reader import LogReader
 from gateway.store.sensors import read_distrusted, read_sensors
+from gateway.store.strays import stray_problems
 from gateway.store.timeline import frame_span
 from gateway.text import plural
 from gateway.views.alarms import alarm_problems
@@ -90,6 +91,7 @@ def read_health(log: LogReader) -> NetworkHealth:
     span = frame_span(log, run)
     alarms = present_alarms(log.db)
     problems = _gateway_problems(present, state) + alarm_problems(alarms)
+    problems += stray_problems(log)
     waiting = present.waiting if live else []
     if offline := [node.name for node in nodes if node.state == "offline" and node.name not in waiting]:
         problems.append(f"{_listed(offline)} {'is' if len(offline) == 1 else 'are'} offline.")

@@ -68,6 +68,11 @@ def explain_failure(broker: Broker, error: Exception) -> str:
     return f"Cannot reach the broker at {broker} ({reason}): start it, or correct its host and port."
 
 
+def is_absence(problem: str) -> bool:
+    """Whether a link's problem is that no broker is there, which waiting can mend and a refusal is not."""
+    return any(words in problem for words in ("Cannot reach", "does not resolve", "hung up", "unavailable"))
+
+
 def explain_refusal(broker: Broker, reason: str) -> str:
     """Why the broker answered, but said no."""
     if reason not in ("Not authorized", "Bad user name or password"):
@@ -82,9 +87,14 @@ def explain_refusal(broker: Broker, reason: str) -> str:
 
 def explain_denial(broker: Broker, topic: str) -> str:
     """A broker acknowledges what its ACL forbids, so only a message that never comes back shows it."""
+    network, *rest = topic.split("/")[1:]
+    names = f"the network's name {network!r}"
+    if len(rest) > 1:
+        names = f"network = {network!r} and name = {rest[-1]!r} in node.toml against network.toml"
     return (
         f"The broker at {broker} accepts {broker.username or 'this client'} but does not pass on {topic}: "
-        "its ACL denies that topic, so install the one that `copursuit configure` writes."
+        f"its ACL denies that topic, so check {names} for a typing error, or else install the ACL that "
+        "`copursuit configure` writes."
     )
 
 

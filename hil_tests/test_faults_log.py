@@ -1,0 +1,91 @@
+"""People tidy up: the log's files are moved, deleted and overwritten under a running gateway."""
+
+import shutil
+import sqlite3
+from contextlib import closing
+
+import pytest
+
+from hil_tests.promises import BRISK, made, started, wait_event, wait_made
+from tests.support.cli import copursuit
+from tests.support.tools import wait_for
+
+pytestmark = pytest.mark.local
+
+
+def rows(path, sql):
+    with closing(sqlite3.connect(f"{path.as_uri()}?mode=ro", uri=True)) as db:
+        return set(db.execute(sql))
+
+
+def assert_all_kept(net, *logs):
+    """Every result so far comes to be in the gateway's log, or is in one of these, taken without its WAL."""
+    owed = {(name, frame) for name, node in net.nodes.items() for frame in made(node)}
+    for log in logs:
+        alone = shutil.copy(log, net.folder / "alone.sqlite")
+        assert rows(alone, "PRAGMA integrity_check") == {("ok",)}
+        owed -= rows(alone, "SELECT node, frame FROM results")
+    wait_for(lambda: owed <= {(r["node"], r["frame"]) for r in net.results()}, "every result")
+
+
+def goes_on(net):
+    net.wait_whole(wait_made(net.nodes["n0"], 2))
+
+
+def test_the_run_goes_on_and_nothing_is_lost_whatever_is_moved_or_deleted(fleet):
+    net = started(fleet(3, timing=BRISK, log={"path": "logs/test.db"}))
+    log, folder = net.network.log_path, net.folder
+    wait_for(lambda: len(net.query("SELECT * FROM events WHERE kind = 'appeared'")) == 3, "the tracks")
+    state = "SELECT token, frame, track FROM runs, events WHERE kind = 'appeared' ORDER BY track"
+    before = net.query(state)
+
+    for ending in ("-wal", "-shm", ".lock"):
+        (file := log.with_name(log.name + ending)).unlink()
+        wait_for(file.exists, f"a new {ending}")
+        goes_on(net)
+    assert_all_kept(net)
+
+    log.rename(folder / "moved.db")
+    wait_event(net, "log", None, "was moved: it is whole")
+    goes_on(net)
+    log.parent.rename(folder / "old")
+    goes_on(net)
+    for file in list(log.parent.glob("test.db*")):
+        file.unlink(missing_ok=True)
+    wait_event(net, "log", None, "was deleted")
+    goes_on(net)
+
+    (saved,) = log.parent.glob("test-*.db")
+    assert_all_kept(net, folder / "moved.db", folder / "old/test.db", saved)
+    assert net.query(state) == before
+    assert net.frames()[0]["frame"] > 5
+    assert copursuit("status", log).code == 0
+
+
+@pytest.mark.parametrize("how", ["emptied", "overwritten", "replaced"])
+def test_a_gateway_stops_and_leaves_alone_what_was_put_in_its_logs_place(fleet, how):
+    net = started(fleet(3, timing=BRISK))
+    log, copy = net.network.log_path, net.folder / "copy.db"
+    assert copursuit("log", "backup", net.path, copy).code == 0
+    goes_on(net)
+    content = b"" if how == "emptied" else copy.read_bytes()
+    copy.rename(log) if how == "replaced" else log.write_bytes(content)
+
+    net.gateway.wait_to_say("start the gateway again")
+    assert net.gateway.wait() == 1
+    assert log.read_bytes() == content
+    net.gateway.start()
+    goes_on(net)
+    if how == "replaced":
+        assert_all_kept(net, *net.folder.glob("test-*.db"))
+
+
+def test_a_gateway_waits_for_its_broker_but_stop_does_not(fleet):
+    net = fleet(3, timing=BRISK)
+    assert "Cannot reach the broker" in copursuit("gateway", net.path, "--stop").error(1)
+    net.gateway.start()
+    net.gateway.wait_to_say("Waiting for the broker. Cannot reach")
+    for node in net.nodes.values():
+        node.start()
+    net.broker.start()
+    net.wait_whole()
