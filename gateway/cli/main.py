@@ -62,8 +62,8 @@ def main() -> None:
     # The matrices are small: more BLAS threads only get in each other's way.
     for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
-    # Being told to end unwinds like Ctrl-C, so that child processes end too.
-    for number in (signal.SIGTERM, signal.SIGHUP):
+    # Being told to end unwinds like Ctrl-C, so that child processes end too. Windows has no SIGHUP.
+    for number in (signal.SIGTERM, getattr(signal, "SIGHUP", signal.SIGTERM)):
         if signal.getsignal(number) == signal.SIG_DFL:
             signal.signal(number, signal.default_int_handler)
     sys.exit(run(sys.argv[1:]))

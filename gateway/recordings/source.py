@@ -60,7 +60,14 @@ class Source:
         return os.fstat(self.file.fileno()).st_size
 
     def peek(self, offset: int, count: int) -> bytes:
-        return os.pread(self.file.fileno(), count, offset)
+        """Leaves the file's position alone, as `os.pread` would if Windows had it."""
+        descriptor = self.file.fileno()
+        position = os.lseek(descriptor, 0, os.SEEK_CUR)
+        try:
+            os.lseek(descriptor, offset, os.SEEK_SET)
+            return os.read(descriptor, count)
+        finally:
+            os.lseek(descriptor, position, os.SEEK_SET)
 
     def scratch(self) -> "Source":
         """An empty file under the same name. It has no path of its own, so a crash leaves nothing behind."""
