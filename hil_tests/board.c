@@ -45,6 +45,16 @@ static void on_flow(avr_irq_t *irq, uint32_t value, void *full) { receiver_full 
 static void on_button(int number) { reset_pressed = 1; }
 static void skip_sleep(avr_t *avr, avr_cycle_count_t cycles) {}
 
+// By the data sheet, an enabled ADC starts a conversion when the CPU enters Idle or ADC Noise Reduction sleep.
+// simavr lacks that rule.
+static void convert_on_sleep(void) {
+  enum { SLEEP = 0x9588, SMCR = 0x53, SE = 0x01, SM0 = 0x02, ADCSRA = 0x7A, ADEN = 0x80, ADSC = 0x40, ADIF = 0x10 };
+  if (avr->state != cpu_Running || (avr->flash[avr->pc] | avr->flash[avr->pc + 1] << 8) != SLEEP) return;
+  uint8_t control = avr->data[ADCSRA], io = AVR_DATA_TO_IO(ADCSRA);
+  if ((avr->data[SMCR] & ~SM0) != SE || (control & (ADEN | ADSC)) != ADEN) return;
+  avr->io[io].w.c(avr, ADCSRA, (control | ADSC) & ~ADIF, avr->io[io].w.param);
+}
+
 static void keep_time(struct timespec *due) {
   struct timespec now;
   clock_gettime(CLOCK_MONOTONIC, &now);
@@ -90,6 +100,7 @@ int main(int argc, char **argv) {
     uint8_t byte;
     while (!receiver_full && read(STDIN_FILENO, &byte, 1) == 1) avr_raise_irq(uart(UART_IRQ_INPUT), byte);
     for (until += STEP; avr->cycle < until;) {
+      convert_on_sleep();
       int state = avr_run(avr);
       if (state == cpu_Done || state == cpu_Crashed) return 1;
     }

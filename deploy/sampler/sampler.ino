@@ -3,7 +3,6 @@
 // For an ATmega328P at 16 MHz (Uno, Nano). On the node, set format = "sampler". The packets and the plan are
 // described in docs/sensors.md. The sketch takes over Timer1 and the ADC, and stops millis() once it samples.
 
-#include <avr/sleep.h>
 #include <util/crc16.h>
 
 const uint32_t BAUD = 115200;
@@ -186,10 +185,9 @@ void setup() {
   Serial.begin(BAUD);
   ADMUX = _BV(REFS0) | CHANNEL;
   ADCSRA = _BV(ADEN) | _BV(ADIE) | _BV(ADPS2) | _BV(ADPS1);  // A 250 kHz clock.
-  set_sleep_mode(SLEEP_MODE_IDLE);
-  sleep_enable();
 }
 
+// Never sleeps: with the ADC enabled, Idle sleep starts a conversion that is not in the plan.
 void loop() {
   while (Serial.available()) receive(Serial.read());
   if (instantCount == 0) askForPlan();
@@ -198,11 +196,4 @@ void loop() {
     startOver();
   }
   while (canSend()) sendReading();
-
-  noInterrupts();
-  if (converted == sent && !Serial.available()) {
-    interrupts();  // Takes effect after the next instruction, so that no wake-up is missed.
-    sleep_cpu();
-  }
-  interrupts();
 }
