@@ -6,7 +6,7 @@ from contextlib import closing
 
 import pytest
 
-from hil_tests.promises import BRISK, made, started, wait_event, wait_made
+from hil_tests.promises import BRISK, assert_nothing_lost, lives, made, started, wait_event, wait_made
 from tests.support.cli import copursuit
 from tests.support.tools import wait_for
 
@@ -78,6 +78,68 @@ def test_a_gateway_stops_and_leaves_alone_what_was_put_in_its_logs_place(fleet, 
     goes_on(net)
     if how == "replaced":
         assert_all_kept(net, *net.folder.glob("test-*.db"))
+
+
+def test_rotating_breaks_neither_the_run_nor_its_tracks_nor_an_alarm(fleet):
+    net = started(fleet(3, timing=BRISK, alarms=[{"name": "loud", "rms_above": 0.01, "hold_s": 0.5}]))
+    changes = "SELECT kind, frame, track FROM events WHERE kind IN ('appeared', 'raised') ORDER BY id"
+    before = wait_for(lambda: (found := net.query(changes))[3:] and found, "three tracks and the alarm")
+    first, second = net.folder / "first.db", net.folder / "second.db"
+
+    assert copursuit("log", "rotate", net.path, "-o", first).code == 0
+    goes_on(net)
+    net.gateway.stop()
+    assert copursuit("log", "rotate", net.path, second).code == 0
+    net.gateway.start()
+    net.wait_frames(8, after=made(net.nodes["n0"])[-1])
+
+    assert_all_kept(net, first, second)
+    assert net.query(changes) == before
+    assert len(net.query("SELECT * FROM runs")) == 1
+    assert rows(net.network.log_path, "SELECT track FROM sightings") == rows(
+        first, "SELECT track FROM sightings"
+    )
+
+
+def test_strays_and_a_dead_nodes_spool_go_into_the_log_that_has_their_run(fleet):
+    net = started(fleet(3, timing=BRISK, spool={"flush_s": 0.1}))
+    log, old, dead = net.network.log_path, net.folder / "old.db", net.nodes["n2"]
+    net.gateway.stop()
+    wait_made(dead, 4)
+    dead.stop()
+    log.rename(old)
+    net.gateway.start()
+    wait_event(net, "problem", None, "stray result")
+    wait_for(lambda: all(net.status(name).get("spool_bytes") == 0 for name in ("n0", "n1")), "empty spools")
+    assert "copursuit log import" in copursuit("status", log).out
+    card = {file: file.read_bytes() for file in dead.state.rglob("*.spool")}
+
+    assert copursuit("log", "import", log, dead.state, "--node", "n2").code == 1
+    for said in ("which had", "Imported 0 results"):
+        ran = copursuit("log", "import", old, net.path, dead.state, "--node", "n2")
+        assert (ran.code, said in ran.err) == (0, True), ran
+
+    ((run,),) = rows(old, "SELECT token FROM runs")
+    owed = {(name, f) for name, node in net.nodes.items() for token, f in lives(node)[0][0] if token == run}
+    assert rows(old, "SELECT node, frame FROM results WHERE utc NOT NULL") == owed
+    assert rows(old, "SELECT frame FROM frames WHERE NOT utc_estimated") == {(f,) for _, f in owed}
+    assert card == {file: file.read_bytes() for file in dead.state.rglob("*.spool")}
+    assert "stray" not in copursuit("status", log).out
+
+
+def test_a_spool_is_imported_beside_a_running_gateway(fleet):
+    net = started(fleet(3, timing=BRISK, spool={"flush_s": 0.1}))
+    dead = net.nodes["n2"]
+    net.gateway.stop()
+    last = wait_made(dead, 4)
+    dead.stop()
+    net.gateway.start()
+    assert net.wait_frames(1, after=last - 1)[0]["nodes"] == 2
+
+    assert "name its node with --node" in copursuit("log", "import", net.path, dead.state).error()
+    assert copursuit("log", "import", net.path, dead.state / "spool", "--node", "n2").code == 0
+    assert net.frames(last - 1)[0]["nodes"] == 3
+    assert_nothing_lost(net)
 
 
 def test_a_gateway_waits_for_its_broker_but_stop_does_not(fleet):

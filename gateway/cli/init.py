@@ -1,12 +1,14 @@
 """`copursuit init`."""
 
+import os
 import shlex
+from contextlib import suppress
 from pathlib import Path
 
 import click
 
 from gateway.cli.shared import network_argument, note
-from node_agent.errors import InputError
+from node_agent.errors import CopursuitError, InputError
 from node_agent.pursuit.registry import NAMES
 
 
@@ -48,6 +50,8 @@ def command(
     text = starter(name, names, host, port or (1883 if security == "open" else 8883), security, algorithm)
     network = Network(tomllib.loads(text), path)
     folder = network.access.folder
+    if remedy := _way_back(path, network.log_path, taken=security != "open" and folder.exists()):
+        raise InputError(remedy)
     if security != "open" and folder.exists():
         raise InputError(f"{folder} belongs to another network: give each network a folder of its own.")
     path.parent.mkdir(parents=True, exist_ok=True)
@@ -68,3 +72,20 @@ def command(
         note(f"Try it on this machine with `copursuit gateway {shown} --local`.")
     else:
         note(f"Describe your nodes in it, then run `copursuit deploy {shown}`.")
+
+
+def _way_back(path: Path, own_log: Path, *, taken: bool) -> str | None:
+    """A log or credentials without any .toml beside them are what a lost network.toml leaves."""
+    from gateway.store.reader import LogReader
+
+    if any(path.parent.glob("*.toml")):
+        return None
+    logs = sorted(path.parent.glob("*.db"), key=os.path.getmtime, reverse=True) if taken else []
+    for log in [own_log, *logs]:
+        with suppress(CopursuitError), LogReader(log) as reader:
+            name, shown = reader.run().spec.network, shlex.quote(os.path.relpath(log))
+            return (
+                f"{shown} is the log of a network {name!r}: get its lost file back with "
+                f"`copursuit log network {shown} -o {shlex.quote(str(path))}`, or use another folder."
+            )
+    return None

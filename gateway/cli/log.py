@@ -1,10 +1,12 @@
 """`copursuit log`."""
 
+import os
 from pathlib import Path
 
 import click
 
-from gateway.cli.shared import log_argument, note
+from gateway.cli.shared import log_argument, log_of, note
+from gateway.text import plural
 
 _PATH = click.Path(path_type=Path)
 
@@ -30,3 +32,85 @@ def backup(log: Path, file: Path | None, output: Path | None) -> None:
         check_free(target)
         copy_log(reader.db, target)
     note(f"Copied {log} to {target}.")
+
+
+@command.command()
+@log_argument
+@click.argument("file", type=_PATH, required=False)
+@click.option(
+    "-o", "--output", type=_PATH, help="Where the old log goes. [default: beside it, with the date]"
+)
+def rotate(log: Path, file: Path | None, output: Path | None) -> None:
+    """Put a log away, and let the run go on in a new one."""
+    from gateway.store.rotation import rotate as rotate_log
+
+    if file and output:
+        raise click.UsageError("Name the old log's file once, as in `-o march.db`")
+    note(f"The old log is now {rotate_log(log, file or output)}, and {log} is a new one.")
+
+
+@command.command("import")
+@click.argument("log", metavar="LOG.DB|NETWORK.TOML", type=_PATH)
+@click.argument("sources", metavar="SOURCE...", type=_PATH, nargs=-1, required=True)
+@click.option("--node", help="Whose spool it is, if the log cannot tell.")
+def import_(log: Path, sources: tuple[Path, ...], node: str | None) -> int:
+    """Bring strays, or a node's spool, into the log that has their run.
+
+    A SOURCE is another log, whose strays are moved, or a node's state folder, spool folder or .spool file,
+    which is only read. It is safe to repeat. Exits with 1 if some results fit no run of the log.
+    """
+    from gateway.service.importer import Importer
+
+    importer = Importer(log := log_of(log))
+    with importer.log:
+        try:
+            for source in sources:
+                importer.bring(log_of(source), node)
+        finally:
+            importer.settle()
+    counted = importer.counters
+    for text in importer.notes:
+        note(text)
+    note(f"Imported {plural(counted['results'], 'result')} into {log}, which had {counted['repeated']} more.")
+    if counted["damaged"]:
+        note(f"Passed over {plural(counted['damaged'], 'damaged part')} of the spool.")
+    if counted["strays"]:
+        note(f"Left {plural(counted['strays'], 'result')} of no run of {log}: name their log first.")
+    return int(counted["strays"] > 0)
+
+
+@command.command("drop-strays")
+@log_argument
+def drop_strays(log: Path) -> None:
+    """Delete the strays that no log has a run for."""
+    from gateway.store.held import HeldLog
+    from gateway.store.reader import LogReader
+
+    LogReader(log).close()
+    with HeldLog(log, guest=True) as held, held.transaction():
+        count = held.db.execute("DELETE FROM strays").rowcount
+    note(f"Deleted {plural(count, 'stray result')} from {log}.")
+
+
+@command.command()
+@log_argument
+@click.option("--run", "number", type=int, help="[default: the last]")
+@click.option("-o", "--output", type=_PATH, help="A new file. [default: standard output]")
+def network(log: Path, number: int | None, output: Path | None) -> None:
+    """Write a lost network.toml again, as far as the log knows it."""
+    from gateway.network.restored import restored
+    from gateway.store.alarms import read_alarms
+    from gateway.store.copying import check_free
+    from gateway.store.reader import LogReader
+
+    folder = (output or log).parent
+    with LogReader(log) as reader:
+        spec, alarms = reader.run(number).spec, [alarm for alarm, _ in read_alarms(reader.db)]
+    private = (folder / "credentials" / "ca.crt").exists()
+    text = restored(spec, alarms, os.path.relpath(log, folder), private=private)
+    if output is None:
+        click.echo(text, nl=False)
+        return
+    check_free(output)
+    output.write_text(text, encoding="utf-8")
+    note(f"Wrote {output}. Its first lines say what the log does not know, such as the broker's address.")

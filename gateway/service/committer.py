@@ -75,7 +75,8 @@ class Committer:
                 for node, batch in batches.items():
                     self._collector.store(node, batch, now, to_utc)
                 if self.counters["strays"] and not strays:
-                    self._roster.note("problem", None, stray_problems(self._writer)[0])
+                    for text in stray_problems(self._writer):
+                        self._roster.note("problem", None, text)
                 gone = self._roster.left | self._roster.left_out
                 frames = self._collector.settle(now, gone, everything=ended)
                 while ended and self._collector.busy:

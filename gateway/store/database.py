@@ -6,6 +6,7 @@ indexes, views, and columns with a constant default: that is what a reader can m
 
 import os
 import sqlite3
+import time
 from contextlib import closing
 from importlib.resources import files
 from pathlib import Path
@@ -18,6 +19,7 @@ MIGRATIONS = tuple(
     for file in sorted(files(__package__).joinpath("schema").iterdir(), key=str)
     if file.name.endswith(".sql")
 )
+_SEQUEL_S = 2.0
 _APPLICATION_ID = int.from_bytes(b"CPLG")
 
 
@@ -37,7 +39,7 @@ def open_database(path: Path, *, write: bool, into: sqlite3.Connection | None = 
 
     `into` is a closed connection to open again, so that all who hold it go on in this file.
     """
-    if not write and not path.is_file():
+    if not write and not _appears(path):
         raise InputError(f"There is no log at {path}: give the .db file that the gateway or the demo wrote.")
     connection = None
     try:
@@ -58,6 +60,14 @@ def open_database(path: Path, *, write: bool, into: sqlite3.Connection | None = 
             connection.close()
         raise (error if isinstance(error, CopursuitError) else explain(error, path)) from None
     return connection
+
+
+def _appears(path: Path) -> bool:
+    """A WAL without its log may mean that a gateway is about to make the next."""
+    give_up_at = time.monotonic() + _SEQUEL_S
+    while not path.exists() and Path(f"{path}-wal").exists() and time.monotonic() < give_up_at:
+        time.sleep(0.02)
+    return path.is_file()
 
 
 def _connect(path: Path, options: str, into: sqlite3.Connection | None = None) -> sqlite3.Connection:
