@@ -204,8 +204,9 @@ function timeAxis(run, tracks, frames, top) {
   const ends = [frames.low, frames.high].map((frame) => start + (frame - tracks.first) * each);
   const x = scale(ends, [frames.from, frames.to]);
   if (!run.period_s) return bottomAxis(x, top, "Time in the signal (s)", ticks(x, 55), (s) => [exact(s)]);
-  const wanted = ((x.high - x.low) * 62) / (x.to - x.from);
-  const step = TICKS_S.find((seconds) => seconds >= wanted) ?? 86400 * Math.ceil(wanted / 86400);
+  const pixel = (x.high - x.low) / (x.to - x.from);
+  const roomy = (seconds) => seconds / pixel >= (seconds < 60 ? 84 : 62);
+  const step = TICKS_S.find(roomy) ?? 86400 * Math.ceil((62 * pixel) / 86400);
   const values = [];
   for (let at = step * Math.ceil(x.low / step); at <= x.high; at += step) values.push(at);
   const label = (seconds) => {

@@ -60,7 +60,7 @@ export function createView({ choose, step }) {
   let typing = false;
 
   function draw(given) {
-    const state = { ...given, track: pickedTrack(given.tracks, given.trackId) };
+    const state = { ...given, track: pickedTrack(given) };
     main.hidden = false;
     main.classList.toggle("of-atoms", !state.tracks);
     byId("tone-section").hidden = !state.tracks;
