@@ -191,7 +191,7 @@ class Agent:
         if runner is not None:
             runner.peers.unmute(now)
             topics += [self._topics.of(*source) for source in runner.sources()]
-        self._link.listen(topics)
+        self._link.listen(topics, optional=[self._own[Channel.ASK]])
 
         if self._connections != self._link.connections:
             self._connections = self._link.connections

@@ -80,7 +80,8 @@ class Gateway:
             self._captures = Captures(self.log, self.roster, self.run.spec.period, ask)
             self._herald = Herald(self.log, self.run, self.network.alarms, self._link, self.capture)
             inbound = (self._topics.of(channel, "+") for channel in TO_GATEWAY)
-            self._link.listen([self._topics.gateway, *inbound])
+            captures = (self._topics.of(channel, "+") for channel in (Channel.ASK, Channel.RAW))
+            self._link.listen([self._topics.gateway, *inbound], optional=captures)
             stack.callback(self._sign_off)
             self._cleanup = stack.pop_all()
         self._remind_at = time.monotonic() + _REMIND_S / 5

@@ -86,7 +86,7 @@ class Visit:
         broker = self._broker
         yield from _check_transport(broker)
         if problem := self.log_in():
-            yield Finding("login", "FAIL", problem)
+            yield Finding("ACL" if self._link and self._link.refused else "login", "FAIL", problem)
         yield Finding("login", "ok", f"as {broker.username}" if broker.username else "none is needed")
         if (first := self.round_trip()) is None:
             yield Finding("ACL", "FAIL", explain_denial(broker, self._topic))

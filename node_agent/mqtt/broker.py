@@ -98,6 +98,14 @@ def explain_denial(broker: Broker, topic: str) -> str:
     )
 
 
+def explain_refused_topics(broker: Broker, topics: list[str]) -> str:
+    more = f" and {len(topics) - 3} more" if topics[3:] else ""
+    return (
+        f"The broker at {broker} refuses {broker.username or 'this client'} a subscription to "
+        f"{', '.join(topics[:3])}{more}: grant the rights that `copursuit configure` writes."
+    )
+
+
 def _explain_certificate(broker: Broker, error: ssl.SSLCertVerificationError) -> str:
     today = time.strftime("%Y-%m-%d", time.gmtime())
     subject = f"The certificate of the broker at {broker}"

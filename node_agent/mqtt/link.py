@@ -18,7 +18,9 @@ from paho.mqtt.client import Client, MQTTMessage
 from paho.mqtt.enums import CallbackAPIVersion
 from paho.mqtt.reasoncodes import ReasonCode
 
-from node_agent.mqtt.broker import Broker, explain_failure, explain_refusal
+from node_agent.mqtt.broker import Broker, explain_failure, explain_refusal, explain_refused_topics
+from node_agent.mqtt.meter import Meter
+from node_agent.mqtt.subscriptions import Subscriptions
 from node_agent.protocol.control import MAX_PACKET_BYTES
 
 _KEEPALIVE_S = 5
@@ -46,9 +48,11 @@ class Link:
         self.connected = False
         self.connections = 0
         """How often the broker has let us in."""
-        self.problem: str | None = None
-        """Why there is no connection, once an attempt has failed."""
+        self.keepalive_s = _KEEPALIVE_S
+        """For the next connection. A silent broker is given up after twice as long."""
 
+        self._failure: str | None = None
+        self._meter = Meter(tls=broker.tls)
         self._name = name
         self._will = will
         self._password = broker.password()
@@ -59,9 +63,7 @@ class Link:
         self._dial_at = 0.0
         self._retry_s = _FIRST_RETRY_S
         self._housekeep_at = 0.0
-        self._wanted: set[str] = set()
-        self._subscribed: set[str] = set()
-        self._unconfirmed = 0
+        self._subscriptions = Subscriptions()
         self._deliveries: list[Delivery] = []
         self._delivered_bytes = self._backlog = 0
         self._bell, self._bell_push = socket.socketpair()
@@ -69,12 +71,32 @@ class Link:
 
     @property
     def ready(self) -> bool:
-        """Connected, with every subscription confirmed."""
-        return self.connected and not self._unconfirmed
+        """Connected, with every subscription answered, and granted unless it is optional."""
+        return self.connected and self._subscriptions.answered and not self.refused
 
-    def listen(self, topics: Iterable[str]) -> None:
-        """Subscribe to exactly these topics, now and after every reconnect."""
-        self._wanted = set(topics)
+    @property
+    def refused(self) -> list[str]:
+        """The topics that are needed, and that the broker will not let us hear."""
+        return self._subscriptions.refused if self.connected else []
+
+    @property
+    def problem(self) -> str | None:
+        """Why the link is not ready, once an attempt has failed."""
+        return explain_refused_topics(self.broker, self.refused) if self.refused else self._failure
+
+    @property
+    def bytes_sent(self) -> int:
+        """Over all connections, with MQTT and TLS. Only what has arrived counts, so it shows progress."""
+        return self._meter.totals()[0]
+
+    @property
+    def bytes_received(self) -> int:
+        """Likewise. It grows while a long message is still on its way."""
+        return self._meter.totals()[1]
+
+    def listen(self, topics: Iterable[str], optional: Iterable[str] = ()) -> None:
+        """Subscribe to exactly these, now and after every reconnect. `optional` ones may be refused."""
+        self._subscriptions.want(topics, optional)
         self._resubscribe()
 
     def publish(self, topic: str, payload: bytes, retain: bool = False) -> bool:
@@ -83,7 +105,10 @@ class Link:
         if client is None or not self.connected or size > MAX_PACKET_BYTES:
             return False
         self._backlog = size + (self._backlog if client.want_write() else 0)
-        return self._backlog <= _MAX_BACKLOG and not client.publish(topic, payload, 0, retain).rc
+        if self._backlog > _MAX_BACKLOG:
+            return False
+        self._meter.note(topic, payload, received=False)
+        return not client.publish(topic, payload, 0, retain).rc
 
     def wake(self) -> None:
         """End the current `wait`. Safe in a signal handler or another thread."""
@@ -144,21 +169,22 @@ class Link:
             if now >= self._housekeep_at:
                 self._housekeep_at = now + _HOUSEKEEPING_S
                 self._client.loop_misc()
+                self._resubscribe()
             if self._client.socket() is None:
-                self._retry(now, self.problem)
+                self._retry(now, self._failure)
         elif self._dialing is None:
             if now >= self._dial_at:
                 self._dialing = _Dial(self._new_client(), self)
         elif self._dialing.done:
             dial, self._dialing = self._dialing, None
             if dial.error is None:
-                self._client, self.problem = dial.client, None
+                self._client, self._failure = dial.client, None
             else:
                 self._retry(now, explain_failure(self.broker, dial.error))
 
     def _retry(self, now: float, problem: str | None) -> None:
         advice = "" if self.connections or self.broker.tls else ", and whether that port needs TLS"
-        self.problem = (
+        self._failure = (
             problem or f"The broker at {self.broker} hung up or fell silent: check that it runs{advice}."
         )
         self._client, self.connected = None, False
@@ -175,7 +201,8 @@ class Link:
             client.tls_set_context(self._tls)
         if self._will is not None:
             client.will_set(*self._will, retain=True)
-        client.on_socket_open = _send_at_once
+        client.on_socket_open = self._on_socket_open
+        client.on_socket_close = self._on_socket_close
         client.on_connect = self._on_connect
         client.on_disconnect = self._on_disconnect
         client.on_subscribe = self._on_subscribe
@@ -183,33 +210,37 @@ class Link:
         return client
 
     def _resubscribe(self) -> None:
-        if self._client is None or not self.connected:
-            return
-        for topic in sorted(self._subscribed - self._wanted):
-            self._client.unsubscribe(topic)
-        if new := self._wanted - self._subscribed:
-            self._client.subscribe([(topic, 0) for topic in sorted(new)])
-            self._unconfirmed += 1
-        self._subscribed = self._wanted
+        if self._client is not None and self.connected:
+            self._subscriptions.send(self._client, time.monotonic())
+
+    def _on_socket_open(self, client: Client, data: object, stream: Any) -> None:
+        stream.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        self._meter.watch(stream)
+
+    def _on_socket_close(self, client: Client, data: object, stream: Any) -> None:
+        self._meter.retire(stream)
 
     def _on_connect(self, client: Client, data: object, flags: object, reason: ReasonCode, _: object) -> None:
         if reason.is_failure:
-            self.problem = explain_refusal(self.broker, reason.getName())
+            self._failure = explain_refusal(self.broker, reason.getName())
             return
-        self.connected, self.problem, self._retry_s = True, None, _FIRST_RETRY_S
+        self.connected, self._failure, self._retry_s = True, None, _FIRST_RETRY_S
         self.connections += 1
-        self._subscribed, self._unconfirmed = set(), 0
+        self._subscriptions.forget()
         self._resubscribe()
 
     def _on_disconnect(self, *_: object) -> None:
         self.connected = False
 
-    def _on_subscribe(self, *_: object) -> None:
-        self._unconfirmed = max(0, self._unconfirmed - 1)
+    def _on_subscribe(
+        self, client: Client, data: object, packet: int, codes: list[ReasonCode], _: object
+    ) -> None:
+        self._subscriptions.hear(packet, [not code.is_failure for code in codes])
 
     def _on_message(self, client: Client, data: object, message: MQTTMessage) -> None:
         self._deliveries.append(Delivery(message.topic, bytes(message.payload), message.retain))
         self._delivered_bytes += len(message.payload)
+        self._meter.note(message.topic, self._deliveries[-1].payload, received=True)
 
 
 class _Dial:
@@ -223,16 +254,12 @@ class _Dial:
 
     def _open(self, link: Link) -> None:
         try:
-            self.client.connect(link.broker.host, link.broker.port, _KEEPALIVE_S)
+            self.client.connect(link.broker.host, link.broker.port, link.keepalive_s)
         except (OSError, ValueError) as error:
             self.error = error
         finally:
             self.done = True
             link.wake()
-
-
-def _send_at_once(client: Client, data: object, stream: Any) -> None:
-    stream.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
 
 
 def _buffered(stream: object) -> bool:
