@@ -13,6 +13,7 @@ import copursuit
 from gateway.cli.pursuit_options import pursuit_options
 from gateway.cli.reading_options import reading_options
 from gateway.cli.shared import note
+from gateway.findings.tracker import CONFIRM
 from gateway.findings.tracks import tracks_in
 from gateway.network.band import NUMBER
 from gateway.recordings.options import ReadOptions
@@ -90,6 +91,8 @@ def command(
     with copursuit.analyze(files, on_note=lambda text: note(f"Note: {text}"), **options) as frames:
         if summary:
             require_tones(frames.spec, "drop --summary")
+            if frames.count < CONFIRM:
+                note(f"Note: a tone must last {CONFIRM} frames, and there are fewer: lower --window.")
             tracks = tracks_in(frames.found, frames.spec)
             text = f"{describe(frames.spec)}\n\n{tones_table(tracks, frames.spec)}"
             click.echo(json.dumps({"tones": tones_json(tracks)}) if as_json else text)
