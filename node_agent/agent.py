@@ -16,6 +16,7 @@ from node_agent.protocol.features import SPOKEN
 from node_agent.protocol.results import Result, encode_result
 from node_agent.protocol.schema import MAX_TEXT
 from node_agent.protocol.topics import TO_NODE, Channel, Topics
+from node_agent.protocol.votes import MAX_FRAME
 from node_agent.pursuit.steps import Scope
 from node_agent.running.assignment import Assignment
 from node_agent.running.beacon import Beacon
@@ -237,7 +238,11 @@ class Agent:
         )
         if runner is None:
             return status
-        absent = tuple(sorted(runner.peers.absent))
+        clock, slow = runner.clock, runner.peers.slow
         return status._replace(
-            frame=runner.clock.next_frame, position=runner.clock.position(now), absent=absent
+            frame=min(clock.next_frame, MAX_FRAME),
+            position=clock.position(now),
+            absent=tuple(sorted(runner.peers.absent - slow)),
+            late=tuple(sorted(slow)),
+            guessed=clock.guessed,
         )

@@ -141,7 +141,7 @@ def test_skipping_does_not_pass_the_end_of_the_run(make):
     rig = make(1, timing={"frames": 3}).start().run_until(1.5)
     rig["n0"].busy_until = 10
     node = rig.run_until(20)["n0"]
-    assert (node.frames, node.assignment.state) == ([0], "finished")
+    assert (node.frames, node.assignment.state, node.counters["frames-skipped"]) == ([0], "finished", 2)
 
 
 def test_a_latecomer_learns_the_position_from_its_neighbors(make):
@@ -209,11 +209,12 @@ def test_a_message_that_does_not_belong_changes_no_result(make, sender, payload,
     assert node.counters == {"frames": 2, **counted}
 
 
-def test_a_second_copy_of_a_vote_is_counted(make):
+@pytest.mark.parametrize(("second", "counted"), [(VOTE, {}), (Message((4, 5, 6)), {"repeated": 1})])
+def test_a_second_vote_is_counted_unless_it_only_says_that_its_sender_is_held_up(make, second, counted):
     rig = make().start("n0")
-    for _ in range(2):
-        rig.inject("n1", "n0", rig.vote(0, 0, VOTE), at=1.05)
-    assert rig.run_until(1.1)["n0"].counters == {"repeated": 1}
+    for message in (VOTE, second):
+        rig.inject("n1", "n0", rig.vote(0, 0, message), at=1.05)
+    assert rig.run_until(1.1)["n0"].counters == counted
 
 
 def test_a_vote_that_does_not_fit_its_round_is_counted_and_its_sender_missed(make):
@@ -246,8 +247,8 @@ def test_a_neighbor_that_floods_is_not_heard_for_a_while(make, count, size):
 def test_large_votes_for_later_frames_are_held_in_bounded_bytes(make):
     rig = make(2, signal={"window": 4096}, pursuit={"algorithm": "somp"}).start("n0")
     payload = rig.vote(100, 1, Message(floats=bytes(8000)))
-    for _ in range((4 << 20) // len(payload) + 5):
-        rig.inject("n1", "n0", payload)
+    for step in range((4 << 20) // len(payload) + 5):
+        rig.inject("n1", "n0", rig.vote(100, 1 + step % 2, Message(floats=bytes(8000))))
     assert rig.run_until(0.5)["n0"].counters == {"overflow": 5}
 
 
@@ -276,8 +277,8 @@ def test_a_node_that_guessed_its_frame_waits_for_nobody(make):
 def test_a_vote_for_a_closed_round_or_a_second_stop_is_counted(make, message, counted):
     rig = make(2).start("n0")
     rig.inject("n1", "n0", rig.vote(0, 0, VOTE), at=1.01)
-    for _ in range(2):
-        rig.inject("n1", "n0", rig.vote(0, 2 if message is STOP else 0, message), at=1.02)
+    for round_ in (2, 3) if message is STOP else (0,):
+        rig.inject("n1", "n0", rig.vote(0, round_, message if round_ else Message((4, 5, 6))), at=1.02)
     assert rig.run_until(1.05)["n0"].counters.keys() == {counted}
 
 

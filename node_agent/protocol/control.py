@@ -92,6 +92,10 @@ class Status(NamedTuple):
     problems: tuple[str, ...] = ()
     speaks: tuple[str, ...] = ()
     """The `features` that this agent has."""
+    late: tuple[str, ...] = ()
+    """The peers that it hears, but too late to wait for."""
+    guessed: bool = False
+    """Its position is from its bookmark alone."""
 
 
 class Chunk(NamedTuple):
@@ -171,6 +175,7 @@ def check_names(names: Sequence[str]) -> None:
 
 def _check_status(status: Status) -> None:
     check_names(status.absent)
+    check_names(status.late)
     if status.frame > MAX_FRAME or not 0 <= status.uptime <= _MAX_CLOCK_S:
         raise MalformedError("a frame or an uptime out of range")
     if (

@@ -56,7 +56,7 @@ class Assignment:
     def update(self, config: Config, now: float) -> None:
         """The gateway's latest word on this run."""
         if self.runner is not None and config.position is not None:
-            self.runner.clock.set(config.position, now)
+            self.runner.place(config.position, now)
             self.runner.peers.give_up(set(config.left_out) & set(config.network))
         self.config = config._replace(position=None, left_out=())
         if encode(self.config) != self._bookmark.config:
@@ -83,7 +83,7 @@ class Assignment:
         _, reserved, _, epoch, guessed = self._bookmark
         if not clock.period or clock.epoch is None or reserved is None or epoch is None:
             return False
-        return now >= clock.end_of(reserved) or clock.epoch < epoch - _JUMP_S or clock.guessed != guessed
+        return now >= clock.end_of(reserved) or abs(clock.epoch - epoch) > _JUMP_S or clock.guessed != guessed
 
     def _prepare(self, now: float) -> None:
         if self.cache.data is None:
@@ -98,8 +98,7 @@ class Assignment:
             return
         clock, (_, frame, boot, epoch, guessed) = self.runner.clock, self._bookmark
         if clock.period and epoch is not None and boot == self._boot:
-            clock.set(max(0.0, now - epoch) / clock.period, now)
-            clock.guessed = guessed
+            (clock.guess if guessed else clock.set)(max(0.0, now - epoch) / clock.period, now)
         elif frame is not None:
             clock.resume(frame, at=now + 2 * max(clock.period, self.config.deadline))
 

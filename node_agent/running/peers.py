@@ -4,16 +4,24 @@
    the deadline starts again, for at most three in all.
 2. A peer that misses its deadline is absent: its votes are used if they are there, but nobody waits for them.
 3. An absent peer that is heard to be up to date is waited for again from the next frame.
+4. A peer that keeps missing its deadline, or using up the frame's time, is late. Nobody waits for it until
+   its first vote has been prompt for some frames in a row, and for twice as many after each relapse.
 """
 
 import math
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
 from node_agent.protocol.votes import Envelope
 
-_MAX_DEADLINES = 3
+MAX_DEADLINES = 3
+_STRIKES, _MOST_STRIKES = 2, 4
+"""Frames that make a peer late: one more for each round in which it was still on time. A delay reaches those
+who are only held up a round later, so its source is dropped first, and they are not."""
+_PARDON = 0.25
+"""Of a strike, for each frame without one."""
+_FIRST_PROBATION, _LAST_PROBATION = 2, 64
 _EARLY_MESSAGES = 2048
 _EARLY_BYTES = 4 << 20
 _FLOOD_DROPS = 1000
@@ -35,6 +43,13 @@ class _Peer:
     drops_since: float = -math.inf
     mute_s: float = 0.0
     muted_until: float = -math.inf
+    strikes: float = 0.0
+    allowed: int = _STRIKES
+    prompt_frame: int = -1
+    prompt_frames: int = 0
+    """In a row, up to `prompt_frame`."""
+    probation: int = 0
+    good_frames: int = 0
 
 
 class Peers:
@@ -43,6 +58,7 @@ class Peers:
         self._deadline = deadline
         self._returning: set[str] = set()
         self.absent: set[str] = set()
+        self.late: set[str] = set()
         self.muted: set[str] = set()
         """Peers that flood."""
 
@@ -54,13 +70,48 @@ class Peers:
         if current and name in self.absent:
             self._returning.add(name)
 
+    def prompt(self, name: str, frame: int) -> None:
+        """Its first vote of that frame came in good time."""
+        peer = self._peers[name]
+        if frame != peer.prompt_frame:
+            peer.prompt_frames = peer.prompt_frames + 1 if frame == peer.prompt_frame + 1 else 1
+            peer.prompt_frame = frame
+
+    def judge(self, culprits: Mapping[str, int]) -> None:
+        """Between two frames. Each culprit comes with the round in which it began to be late."""
+        for name, peer in self._peers.items():
+            if name in self.late:
+                if peer.prompt_frames >= peer.probation:
+                    self.late.remove(name)
+            elif name in culprits:
+                if not peer.strikes:  # Later on, those who were held up begin their frames late too.
+                    peer.allowed = min(_STRIKES + culprits[name], _MOST_STRIKES)
+                peer.strikes, peer.good_frames = peer.strikes + 1, 0
+                if peer.strikes > peer.allowed - 1:
+                    self.late.add(name)
+                    peer.probation = min(2 * peer.probation or _FIRST_PROBATION, _LAST_PROBATION)
+                    peer.strikes, peer.prompt_frames = 0.0, 0
+            elif name not in self.absent:
+                peer.strikes, peer.good_frames = max(0.0, peer.strikes - _PARDON), peer.good_frames + 1
+                if peer.good_frames >= _LAST_PROBATION:
+                    peer.probation = 0
+
+    @property
+    def slow(self) -> set[str]:
+        """The late peers, and those that are only on trial after a relapse."""
+        relapsed = (name for name, peer in self._peers.items() if peer.probation > _FIRST_PROBATION)
+        return self.late | {name for name in relapsed if self._peers[name].good_frames < _MOST_STRIKES}
+
     def deadline_of(self, name: str, since: float) -> float:
         """When to give up on a peer that has been awaited since then."""
         start = max(since, self._peers[name].behind_at)
-        return min(start + self._deadline, since + _MAX_DEADLINES * self._deadline)
+        return min(start + self._deadline, since + MAX_DEADLINES * self._deadline)
 
     def give_up(self, names: Iterable[str]) -> None:
         self.absent.update(names)
+
+    def holds(self, frame: int) -> bool:
+        return any(envelope.frame == frame for peer in self._peers.values() for envelope, _ in peer.early)
 
     def frame_of(self, name: str) -> int:
         return self._peers[name].frame

@@ -18,12 +18,16 @@ from node_agent.pursuit.registry import algorithm_named
 from node_agent.pursuit.steps import Scope
 from node_agent.running.clock import FrameClock
 from node_agent.running.open_frame import OpenFrame
+from node_agent.running.patience import Patience
 from node_agent.running.peers import Peers
 from node_agent.running.problems import Problems
 from node_agent.sensing import Sensing
 from node_agent.sensors.base import Reading, Sensor
 
 log = logging.getLogger(__name__)
+
+_SKIPPING = 10
+"""For so many periods or deadlines after a skip, a node can spare no more than a period for a frame."""
 
 
 class Outlets(NamedTuple):
@@ -73,7 +77,11 @@ class Runner:
         self._last_frame = -1
         self._last_sent: tuple[Scope, bytes] | None = None
         self._waiting_since = self._repeat_at = math.inf
-        self._stepped = 0.0
+        self._stepped = self._begun_at = self._window_began = 0.0
+        self._patience = Patience(config.period, config.deadline, 0.0)
+        self._skipped_at = -math.inf
+        self._was_offline = False
+        self._last_heard: dict[str, bytes] = {}
 
     @property
     def finished(self) -> bool:
@@ -84,6 +92,16 @@ class Runner:
         heard = self._others - self.peers.muted
         sources = [(Scope.HOOD, name) for name in self._place.neighborhood if name in heard]
         return sources + [(Scope.ALL, name) for name in heard if self._algorithm.reach is Scope.ALL]
+
+    def place(self, position: float, now: float) -> None:
+        """The gateway's word on where the network is."""
+        clock = self.clock
+        clock.set(position, now)
+        # An unpaced node may lag and lose nothing, unless the votes that it needs have passed it by.
+        if not clock.period and self._was_offline and not self.peers.holds(clock.next_frame):
+            self._count_skipped(clock.next_frame, int(position), now)
+            clock.next_frame = max(clock.next_frame, int(position))
+        self._was_offline = False
 
     def receive(self, sender: str, payload: bytes, now: float) -> None:
         if sender not in self._others or sender in self.peers.muted:
@@ -105,6 +123,13 @@ class Runner:
         self.peers.heard(sender, number, behind=(number, round_) < here, current=current, now=now)
         if round_ == 0:
             self.clock.observe(sender, number, now)
+            soon = number == self._last_frame and now - self._begun_at < self._config.deadline / 2
+            if soon or number > self._last_frame:
+                self.peers.prompt(sender, number)
+        if payload == self._last_heard.get(sender):  # It is held up, and says so.
+            self._drop(sender, None, now)
+            return
+        self._last_heard[sender] = payload
         if number > self._last_frame:
             for _ in range(self.peers.keep(sender, envelope, len(payload))):
                 self._drop(sender, Drop.OVERFLOW, now)
@@ -114,6 +139,8 @@ class Runner:
     def step(self, now: float, online: bool) -> float:
         """Do what is due, up to the end of one frame. Returns when to be called again at the latest."""
         self._stepped = perf_counter()
+        self._patience.wake(now)
+        self._was_offline |= not online and self.clock.epoch is not None
         if not (online or self._config.period):
             return math.inf  # Nothing is lost by waiting.
         if self._frame is None and (later := self._begin(now)) is not None:
@@ -140,14 +167,16 @@ class Runner:
             if (later := self._wait_for(behind, now)) is not None:
                 return later
         expected = self.clock.next_frame
+        self._last_frame = min(self._last_frame, expected - 1)  # The clock may have been taken back.
         number = self.clock.take(now)
         if number is None:
             return self.clock.due_at
-        if number > expected:
-            self._outlets.counters["frames-skipped"] += number - expected
+        self._count_skipped(expected, number, now)
         if number >= (self._config.frames or MAX_FRAME):
             return math.inf
 
+        period, deadline = self._config.period, self._config.deadline
+        self._patience, self._begun_at = Patience(period, deadline, now - self.clock.end_of(number)), now
         reading = self._problems.flagged(self._sensor.read(number, now), self._algorithm.off_grid)
         problem = self._problems.pose(reading)
         if self.clock.guessed:
@@ -155,11 +184,16 @@ class Runner:
         self._frame = OpenFrame(number, reading, self._algorithm, problem, self._place)
         self._last_frame = number
         self._send(self._frame, now)
-        ended = self.clock.end_of(number) if self._config.period else now
-        self._outlets.offer(self._config, number, reading, ended - self._window_s, now)
+        self._window_began = (self.clock.end_of(number) if period else now) - self._window_s
+        self._outlets.offer(self._config, number, reading, self._window_began, now)
         for sender, envelope in self.peers.begin(number):
             self._hand_over(sender, envelope, now)
         return None
+
+    def _count_skipped(self, first: int, stop: int, now: float) -> None:
+        if (skipped := min(stop, self._config.frames or MAX_FRAME) - first) > 0:
+            self._outlets.counters["frames-skipped"] += skipped
+            self._skipped_at = now
 
     def _awaited(self, frame: OpenFrame) -> set[str]:
         # A peer that has moved on has nothing more to say. Unpaced frames follow each other so closely that
@@ -169,21 +203,29 @@ class Runner:
 
     def _wait_for(self, names: set[str], now: float) -> float | None:
         """When to look again, or None if there is nobody left to wait for."""
-        deadlines = {
-            name: self.peers.deadline_of(name, self._waiting_since) for name in names - self.peers.absent
-        }
+        patience, round_ = self._patience, self._frame.pursuit.round if self._frame else 0
+        ignored = self.peers.absent | self.peers.late | patience.dropped
+        deadlines = {name: self.peers.deadline_of(name, self._waiting_since) for name in names - ignored}
         if not deadlines:
             return None
         if late := [name for name, deadline in deadlines.items() if deadline <= now]:
             log.info("Frame %d: no word from %s.", self._last_frame, ", ".join(sorted(late)))
             self._outlets.counters["deadlines"] += 1
             self.peers.give_up(late)
+            patience.missed(late, round_)
+            return self._wait_for(names, now)
+        if not patience.left:
+            log.info("Frame %d: no more time for %s.", self._last_frame, ", ".join(sorted(deadlines)))
+            self._outlets.counters["frames-cut"] += not patience.dropped
+            patience.run_out(set(deadlines))
             return self._wait_for(names, now)
         if now >= self._repeat_at and self._last_sent is not None:
             # Tells all who may wait for us that we are only held up, so that they blame the right node.
             scope, payload = self._last_sent
             self._publish(self._algorithm.reach or scope, payload, now)
-        return min(self._repeat_at, *deadlines.values())
+        since = max(now, self._waiting_since)
+        patience.wait(since, round_, set(deadlines), len(self._others - ignored))
+        return min(self._repeat_at, since + patience.left, *deadlines.values())
 
     def _send(self, frame: OpenFrame, now: float) -> None:
         # The time that this node took to read and to compute is no part of its peers' deadline.
@@ -225,8 +267,10 @@ class Runner:
             self._outlets.counters["floods"] += 1
 
     def _end(self, frame: OpenFrame, now: float) -> None:
-        ended = self.clock.end_of(frame.number) if self._config.period else now
-        result = frame.result(self._config, self._boot, ended - self._window_s)
+        # A node that catches up skips only now and then: each time that its slack is used up.
+        skipping = now - self._skipped_at < _SKIPPING * max(self._config.period, self._config.deadline)
+        self.peers.judge(self._patience.culprits(skipping=skipping))
+        result = frame.result(self._config, self._boot, self._window_began)
         self._frame, result = None, self._problems.finish(result, frame.reading, frame.pursuit.fit)
         self._problems.review(self._algorithm, frame.pursuit.said, self._place.name)
         counters = self._outlets.counters
@@ -235,4 +279,5 @@ class Runner:
             counters["rounds-missed"] += missed
         if frame.pursuit.misfits:
             counters[Drop.MALFORMED.value] += frame.pursuit.misfits
-        self._outlets.report(result)
+        if not self.clock.again:
+            self._outlets.report(result)
