@@ -6,6 +6,8 @@ import psutil
 import pytest
 
 from gateway.local.broker import free_port
+from gateway.store.reader import LogReader
+from gateway.views.health import read_health
 from hil_tests.promises import (
     BRISK,
     assert_nothing_lost,
@@ -19,8 +21,10 @@ from hil_tests.promises import (
 )
 from hil_tests.sandbox import SlowLink, Wires
 from hil_tests.tap import tap
+from node_agent.protocol.control import Batch, encode
+from node_agent.protocol.results import Result, encode_result
 from node_agent.protocol.topics import Channel
-from node_agent.protocol.votes import Envelope
+from node_agent.protocol.votes import MAX_FRAME, Envelope
 from node_agent.pursuit.steps import Message
 from tests.support.tools import wait_for
 
@@ -69,6 +73,41 @@ def test_delay_with_jitter_slows_the_rounds_and_changes_nothing_else(fleet):
     assert_nothing_lost(net)
 
 
+def test_a_node_behind_a_slow_link_is_named_and_costs_the_others_no_frame(fleet):
+    net = fleet(3, timing={"period": 1.0, "deadline": 0.5})
+    SlowLink(net, ["n2"], free_port(), delay=0.35)
+    net.start().wait_frames(1)
+
+    def slow():
+        with LogReader(net.network.log_path) as log:
+            return [node.name for node in read_health(log).nodes if "too slow" in str(node.problems)]
+
+    wait_for(lambda: slow() == ["n2"], "status to name n2")
+    for name in ("n0", "n1"):
+        frames = [result["frame"] for result in net.results(name)]
+        assert frames == list(range(len(frames)))
+
+
+def test_false_frame_numbers_in_votes_and_a_result_stop_nothing(fleet):
+    net = started(fleet(3, timing=BRISK))
+    net.nodes["n2"].stop()
+    run = net.status("n0")["run"]
+    false = Result(run, 1_000_000, (1, 2, 3), (1.0, 1.0, 1.0), 0.9, "converged", (), 1, 40)
+    with tap(net, []) as wire:
+        for step in range(4):
+            wait_made(net.nodes["n0"], 1)
+            vote = Envelope(int(run[:4], 16), MAX_FRAME - 5 + step, 0, Message((1, 2, 3)))
+            wire.link.publish(wire.topics.of(Channel.HOOD, "n2"), wire.codec.encode(vote))
+        wire.link.publish(
+            wire.topics.of(Channel.RESULT, "n2"), encode(Batch("", 0.0, (encode_result(false),)))
+        )
+        wire.settle()
+    wait_for(lambda: net.last_frame() == false.frame, "the false result to be stored")
+    net.gateway.stop()
+    net.gateway.start()
+    assert net.wait_frames(4, after=wait_made(net.nodes["n0"], 1))[-1]["frame"] < 1000
+
+
 def flood(kind, wire, tag, frame):
     """Some of what a node's runaway loop might send."""
     vote = Message((1, 2, 3))
@@ -76,7 +115,6 @@ def flood(kind, wire, tag, frame):
         case "stale":
             return itertools.repeat(wire.codec.encode(Envelope(tag, 0, 1, vote)), 5000)
         case "early":
-            # Far apart: two frames in a row that happened to come a period apart would move the clock.
             frames = range(frame + 10_000, frame + 1_260_000, 1000)
             return (wire.codec.encode(Envelope(tag, later, at, vote)) for later in frames for at in range(4))
         case "oversized":

@@ -169,8 +169,8 @@ def test_a_node_that_boots_with_no_network_guesses_the_frame_and_says_so(fleet, 
     last = made(node)[-1]
     link.cut()
     wait_without(net, ["n1"], last)
-    if off == "long":  # So long that the others have used up the frames that its bookmark had set aside.
-        save_bookmark(node.state, load_bookmark(node.state)._replace(frame=last + 1))
+    # After long, the others have used up the frames that its bookmark had set aside.
+    save_bookmark(node.state, load_bookmark(node.state)._replace(frame=last + (1 if off == "long" else 45)))
     reboot(node)
     node.start()
     guessed = wait_made(node, 2)

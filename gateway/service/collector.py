@@ -7,13 +7,16 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
+from gateway.findings.course import course_of
 from gateway.findings.frame import Frame, watched
 from gateway.findings.tones import with_tones
 from gateway.findings.verdict import judge
 from gateway.findings.watch import Watch, has_tracks
 from gateway.network.run import Setting, norms_of
+from gateway.service.roster import Reach
 from gateway.store.alarms import judge_alarms
 from gateway.store.dating import Dating
+from gateway.store.newest import MARGIN_S, ceiling, due, frames_in, newest, withdraw
 from gateway.store.reader import Run
 from gateway.store.selection import read_sensing
 from gateway.store.writer import LogWriter
@@ -23,6 +26,8 @@ from node_agent.protocol.results import GUESSED, Result, decode_result
 from node_agent.protocol.votes import MAX_FRAME
 
 _SETTLE_AT_ONCE = 500
+_PACE = 1.01
+"""A node that delivers this much slower than frames come still keeps up."""
 _LONGEST_RUN_S = 2.0**34
 """Five centuries. A frame from further into a run may have no date that can be written."""
 
@@ -33,6 +38,8 @@ class _Progress(NamedTuple):
     run: int
     frame: int
     at: float
+    kept_up: float
+    """When it was last seen to deliver as fast as frames come."""
 
 
 class Collector:
@@ -46,13 +53,18 @@ class Collector:
         self._settings: dict[int, Setting] = {}
         self._watches: dict[int, Watch] = {}
         self._progress: dict[str, _Progress] = {}
+        self._newest: dict[int, int] = {}
         self._first_delivery = math.inf
         self.busy = False
         """Frames were left to settle next time."""
+        self.reach: Reach | None = None
+        self.premature: set[str] = set()
+        """Nodes that have reported a frame long before its time. The caller clears it."""
 
     def forget(self) -> None:
         self._watches.clear()
         self._progress.clear()
+        self._newest.clear()
         self._first_delivery = math.inf
 
     def store(self, node: str, batch: Batch, now: float, to_utc: float) -> None:
@@ -71,7 +83,7 @@ class Collector:
                 run, node, with_tones(result, run.spec.setting), convert(result.began)
             )
             self._counters["results" if stored else "repeated"] += 1
-            self._progress[node] = _Progress(run.id, result.frame, now)
+            self._advance(node, run, result.frame, now)
 
     def settle(
         self, now: float, gone: Container[str] = (), *, everything: bool = False
@@ -84,11 +96,10 @@ class Collector:
         for token in self._log.unsettled_runs():
             run = self._run(token)
             assert run is not None
-            numbers = self._log.unsettled(
-                run, MAX_FRAME if everything else self._horizon(run, now, gone), _SETTLE_AT_ONCE
-            )
+            horizon = MAX_FRAME if everything else self._horizon(run, now, gone)
+            last, numbers = self._due(run, horizon)
             self.busy |= len(numbers) == _SETTLE_AT_ONCE
-            last, frames = self._log.last_frame(run), []
+            frames = []
             for number in numbers:
                 results = self._log.results(run, number)
                 # One whose frame was guessed may be from days later than the others.
@@ -99,6 +110,7 @@ class Collector:
                 utc = self._log.settle(run, number, judged[0], len(results))
                 if number > last:
                     frames.append(replace(watched(self._watch(run), number, judged, results), utc=utc))
+            self._newest[run.id] = frames[-1].number if frames else last
             if frames:
                 frames = judge_alarms(self._log.db, run, frames)
                 self._log.add_findings(run, frames)
@@ -116,14 +128,57 @@ class Collector:
             self._settings[run.id] = replace(run.spec.setting, norms=norms)
         return self._settings[run.id]
 
+    def _advance(self, node: str, run: Run, frame: int, now: float) -> None:
+        before, kept_up = self._progress.get(node), now
+        if before and before.run >= run.id and now - before.at < _patience(run):
+            gained = max(0, frame - before.frame) if before.run == run.id else 0
+            kept_up = min(now, before.kept_up + gained * (_PACE * run.spec.period or _patience(run)))
+        self._progress[node] = _Progress(run.id, frame, now, kept_up)
+        reach = self.reach
+        if reach and reach.firm and reach.run == run.id and frame > reach.frame + frames_in(run, MARGIN_S):
+            self.premature.add(node)
+
+    def _due(self, run: Run, horizon: int) -> tuple[int, list[int]]:
+        """The newest settled frame, and those to settle. One node's result waits until its time has come."""
+        db, reach = self._log.db, self.reach if self.reach and self.reach.run == run.id else None
+        lone = reach.frame if reach else ceiling(db, run)
+        credible = lone + frames_in(run, MARGIN_S)
+        if reach and reach.firm and (false := withdraw(db, run, credible)):
+            self._forget_frames(run, min(false))
+        last = newest(db, run, "frames", credible)
+        if not run.spec.period:  # Heartbeats are far behind, but no frame is skipped.
+            lone = max(lone, last)
+            for number in due(db, run, horizon, MAX_FRAME, _SETTLE_AT_ONCE):
+                lone += number == lone + 1
+        return last, due(db, run, horizon, lone, _SETTLE_AT_ONCE)
+
+    def _forget_frames(self, run: Run, first: int) -> None:
+        """Tracks would wait for the run to come that far."""
+        recollection = self._watch(run).recollection
+        trails = recollection.tracks.trails
+        for trail in trails:
+            trail.points = [point for point in trail.points if point.frame < first]
+            trail.trial = [each for each in trail.trial if each.frame < first]
+            trail.course = course_of(trail.points) if trail.points else trail.course
+        trails[:] = [trail for trail in trails if trail.points]
+        self._log.keep_recollection(run, recollection)
+
     def _horizon(self, run: Run, now: float, gone: Container[str]) -> int:
         """The last frame for which every node that is still delivering has delivered."""
-        patience = run.spec.period + 4 * run.spec.deadline + 2
-        unheard = _Progress(run.id, -1, self._first_delivery)
+        patience, period = _patience(run), run.spec.period
+        unheard = _Progress(run.id, -1, self._first_delivery, self._first_delivery)
+        settled = self._newest.get(run.id, -1)
         horizon = MAX_FRAME
         for name in run.spec.nodes:
             progress = self._progress.get(name, unheard)
-            if name not in gone and progress.run <= run.id and now - progress.at < patience:
+            passed = progress is not unheard and progress.run == run.id
+            passed = passed and (settled - progress.frame) * period > patience
+            if (
+                name not in gone
+                and progress.run <= run.id
+                and now - progress.kept_up < patience
+                and not passed
+            ):
                 horizon = min(horizon, progress.frame if progress.run == run.id else -1)
         return horizon
 
@@ -139,6 +194,7 @@ class Collector:
         fits = (
             len(result.support) <= spec.tuning.k
             and max(result.support, default=0) < spec.basis.atoms
+            and result.frame < (spec.frames or MAX_FRAME + 1)
             and result.frame * spec.period < _LONGEST_RUN_S
             and all(name in spec.nodes for name in result.missing + result.doubted)
             and _tones_fit(result, spec.setting)
@@ -155,6 +211,10 @@ class Collector:
             past = self._log.signal_events(run), self._log.recollection(run)
             self._watches[run.id] = Watch(run.spec.setting, *past)
         return self._watches[run.id]
+
+
+def _patience(run: Run) -> float:
+    return run.spec.period + 4 * run.spec.deadline + 2
 
 
 def _tones_fit(result: Result, setting: Setting) -> bool:

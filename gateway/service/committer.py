@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 from gateway.findings.frame import Frame
 from gateway.service.collector import Collector
-from gateway.service.roster import Roster
+from gateway.service.roster import AHEAD, Roster
 from gateway.store.dating import Dating
 from gateway.store.reader import Run
 from gateway.store.retention import prune
@@ -72,8 +72,11 @@ class Committer:
             with self._writer.transaction():
                 self.dating.save(to_utc)
                 strays = self.counters["strays"]
+                self._collector.reach = self._roster.reach
                 for node, batch in batches.items():
                     self._collector.store(node, batch, now, to_utc)
+                while self._collector.premature:
+                    self._roster.remark(self._collector.premature.pop(), AHEAD, now)
                 if self.counters["strays"] and not strays:
                     for text in stray_problems(self._writer):
                         self._roster.note("problem", None, text)

@@ -6,15 +6,16 @@ Nothing here has to be remembered. A lost message, or a gateway that dies, costs
 import math
 from collections.abc import Callable
 
-from gateway.service.roster import Roster
+from gateway.service.position import Position
+from gateway.service.roster import AHEAD, Roster
+from gateway.store.newest import MARGIN_S, frames_in
 from gateway.store.reader import Run
 from gateway.store.writer import LogWriter
-from node_agent.protocol.control import CHUNK_BYTES, Chunk, Status, encode, is_run
+from node_agent.protocol.control import CHUNK_BYTES, HEARTBEAT_S, Chunk, Status, encode, is_run
 from node_agent.protocol.features import too_old
 from node_agent.protocol.topics import Channel
-from node_agent.protocol.votes import MAX_FRAME
 from node_agent.pursuit.tuning import Tuning
-from node_agent.running.clock import FrameClock
+from node_agent.running.clock import LEEWAY_S
 
 _NO_RUN = "0" * 16
 
@@ -33,16 +34,17 @@ class Provisioner:
         self._run, self._log, self._roster, self._send = run, log, roster, send
         self._start_wait = start_wait
         self._stop = stop
-        self._clock = FrameClock(run.spec.period, slack=0)
+        self._position = Position(run, log, roster)
+        self._told_at: dict[str, float] = {}
         self._start_by = math.inf
         self._needs = run.spec.needs
 
     @property
     def waiting_for(self) -> list[str]:
         """The nodes that hold up the start of the run."""
-        if self._clock.epoch is not None or self._stop:
+        if self._position.known or self._stop:
             return []
-        return [name for name in self._members if self._state(name) not in ("ready", "finished")]
+        return [name for name in self._members if self._state(name) not in ("ready", "running", "finished")]
 
     def greet(self, now: float) -> None:
         """Tell every node its configuration. Each answers with its status and its spool."""
@@ -65,22 +67,35 @@ class Provisioner:
             digest = self._run.spec.nodes[name].dictionary
             chunk = Chunk(digest, status.have, self._log.dictionary(digest, status.have, CHUNK_BYTES))
             self._send(Channel.CHUNK, name, encode(chunk))
-        elif status.state == "ready" and self._clock.epoch is not None:
+        elif status.state == "ready" and self._position.known:
             self.configure(name, now)
         elif status.state == "running" and status.position is not None:
-            self._clock.set(status.position, now)
-            self._clock.next_frame = status.frame
-            if new:  # It may have guessed the position, and have no neighbor left to learn it from.
-                self.configure(name, now)
+            self._keep_time(name, status.position, now, new=new)
+
+    def _keep_time(self, name: str, claimed: float, now: float, *, new: bool) -> None:
+        position, guessed = self._position, self._is_lost(name)
+        if not guessed:
+            position.hear(name, claimed, now)
+        if new:
+            self._told_at.pop(name, None)
+        lead, told_at = position.lead(claimed, now), self._told_at.get(name)
+        # A node answers a Config with its status, so one that will not be put right is told only so often.
+        astray = (guessed or abs(lead) > LEEWAY_S) and now - (told_at or 0) > HEARTBEAT_S / 2
+        if (position.firm or (guessed and position.known)) and (told_at is None or astray):
+            self.configure(name, now)
+        if position.firm and lead > HEARTBEAT_S and told_at is not None:
+            self._roster.remark(name, AHEAD, now)
 
     def step(self, now: float) -> None:
         """Start the run when all nodes are ready, or `start_wait` after the first was."""
-        if self._clock.epoch is not None:
+        self._roster.reach = self._position.reach(now)
+        if self._position.known:
             return
+        # One that runs already has only guessed its position, or claims one that cannot be.
         ready = {
             name: self._roster.sightings[name].status
             for name in self._roster.names
-            if self._state(name) == "ready"
+            if self._state(name) in ("ready", "running")
         }
         if not ready:
             return
@@ -89,10 +104,7 @@ class Provisioner:
             return
         if late:
             self._roster.note("started", None, f"Starting without {', '.join(late)}, who may join later.")
-        first = max(
-            self._log.last_frame(self._run, "results") + 1, *(status.frame for status in ready.values())
-        )
-        self._clock.set(first, now)
+        self._position.start(ready, late, now)
         for name in ready:
             self.configure(name, now)
 
@@ -104,10 +116,23 @@ class Provisioner:
         ]
         if any(status.spool_bytes for status in map(roster.live, self._roster.left_out) if status):
             return False
-        return (bool(present) or self._stop) and all(
+        return (self._stop or (bool(present) and self._may_have_ended(len(present)))) and all(
             self._state(name) == "finished" and not roster.sightings[name].status.spool_bytes
             for name in present
         )
+
+    def _may_have_ended(self, witnesses: int) -> bool:
+        """One node's word ends no run before its time."""
+        frames, reach = self._run.spec.frames, self._roster.reach
+        if witnesses > 1:
+            return True
+        return frames is not None and (
+            reach is None or reach.frame + frames_in(self._run, MARGIN_S) >= frames
+        )
+
+    def _is_lost(self, name: str) -> bool:
+        status = self._roster.live(name)
+        return status is not None and (status.guessed or status.state == "ready")
 
     @property
     def _members(self) -> list[str]:
@@ -127,12 +152,11 @@ class Provisioner:
         if name in self._roster.left_out:
             self._dismiss(name, self._roster.sightings[name].status)
             return
-        position = self._clock.position(now)
-        if position is not None and not self._clock.period:  # Unpaced frames far outrun the heartbeats.
-            position = max(position, self._log.last_frame(self._run, "results") + 1)
+        # What rests on one node's word goes only to those who have nothing better.
+        position = self._position.tell(name, now) if self._position.firm or self._is_lost(name) else None
+        if position is not None:
+            self._told_at[name] = now
         config = self._run.spec.config(self._run.token, name)
         left_out = tuple(other for other in config.network if other in self._roster.left_out)
-        config = config._replace(
-            position=position and min(position, MAX_FRAME), stop=self._stop, left_out=left_out
-        )
+        config = config._replace(position=position, stop=self._stop, left_out=left_out)
         self._send(Channel.CONFIG, name, encode(config))

@@ -2,6 +2,7 @@
 
 import logging
 import time
+from collections import Counter
 from collections.abc import Iterable
 from typing import NamedTuple
 
@@ -14,12 +15,27 @@ STALE_S = 2.5 * HEARTBEAT_S
 """A status that is older than this says nothing about the present."""
 _LOSSES = ("dropped-disk-full", "dropped-spool-full", "spool-damaged")
 _MAX_EVENTS = 10_000
+_NODE_EVENTS = 100
+"""About one node, in a minute."""
+REMARK_S = 60.0
+"""How long a fault that has passed stays among a node's problems."""
+AHEAD = "Its frame numbers are ahead of the network's, and are not believed: check the board."
+_SKIPS = "It has skipped frames within the last minute: check its load and its link, or raise timing.period."
 
 
 class Sighting(NamedTuple):
     status: Status
     seen: float
     seen_utc: float
+
+
+class Reach(NamedTuple):
+    """The last frame that a run can have come to."""
+
+    run: int
+    frame: int
+    firm: bool
+    """It rests on more than one node's word."""
 
 
 class Roster:
@@ -34,6 +50,14 @@ class Roster:
         """The nodes that went offline while we were there to see it."""
         self.left_out: set[str] = set()
         """The nodes whose agents, when last heard, lacked something that the run needs."""
+        self.reach: Reach | None = None
+        self._remarks: dict[str, dict[str, float]] = {}
+        self._noted: Counter[str | None] = Counter()
+        self._noted_since = now
+
+    def remark(self, name: str, problem: str, now: float) -> None:
+        """Add a problem to those that the node itself reports, for `REMARK_S`."""
+        self._remarks.setdefault(name, {})[problem] = now + REMARK_S
 
     def reconnected(self, now: float) -> None:
         """Whoever was lost while we had no broker gets time to come back."""
@@ -50,6 +74,11 @@ class Roster:
             self.sightings[name] = last._replace(status=before._replace(state="offline"))
             self._mark_offline(name, "has left the broker")
             return True
+        recent = before is not None or status.uptime < REMARK_S
+        if recent and _count(status, "frames-skipped") > _count(before, "frames-skipped"):
+            self.remark(name, _SKIPS, now)
+        remarks = [problem for problem, until in self._remarks.get(name, {}).items() if now < until]
+        status = status._replace(problems=(*status.problems, *remarks))
         self.sightings[name] = Sighting(status, now, time.time())
         if name not in self._online or before is None:
             self._online.add(name)
@@ -63,6 +92,8 @@ class Roster:
         return True
 
     def review(self, now: float) -> None:
+        if now - self._noted_since >= 60:
+            self._noted, self._noted_since = Counter(), now
         if now - self._since <= STALE_S:
             return
         for name in [name for name in self._online if now - self.sightings[name].seen > STALE_S]:
@@ -76,6 +107,11 @@ class Roster:
         return name not in self._online and (name in self.left or now - self._since > STALE_S)
 
     def note(self, kind: str, node: str | None, text: str, level: int = logging.WARNING) -> None:
+        self._noted[node] += node is not None
+        if self._noted[node] > _NODE_EVENTS:
+            return
+        if self._noted[node] == _NODE_EVENTS:
+            kind, text = "problem", f"{node} causes too many events: the rest of this minute's are left out."
         text = printable(text)
         log.log(level, "%s", text)
         if len(self.events) < _MAX_EVENTS:

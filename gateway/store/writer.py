@@ -72,10 +72,6 @@ class LogWriter(HeldLog):
     def add_stray(self, node: str, record: bytes) -> None:
         self.db.execute("INSERT OR IGNORE INTO strays VALUES (?, ?)", (node, record))
 
-    def unsettled(self, run: Run, up_to: int, count: int) -> list[int]:
-        query = "SELECT frame FROM unsettled WHERE run = ? AND frame <= ? ORDER BY frame LIMIT ?"
-        return [frame for (frame,) in self.db.execute(query, (run.id, up_to, count))]
-
     def unsettled_runs(self) -> list[str]:
         """Their tokens."""
         query = "SELECT token FROM runs WHERE EXISTS (SELECT 1 FROM unsettled WHERE run = id) ORDER BY id"

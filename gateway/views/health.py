@@ -17,6 +17,7 @@ from gateway.store.strays import stray_problems
 from gateway.store.timeline import frame_span
 from gateway.text import plural
 from gateway.views.alarms import alarm_problems
+from gateway.views.lateness import lateness
 from node_agent.protocol.control import Status
 from node_agent.protocol.features import too_old
 
@@ -162,6 +163,7 @@ def _node(
     # That it misses a node which is offline anyway would be no news.
     if unheard := [other for other in status.absent if other in heard and heard[other].state == "running"]:
         problems.append(f"It does not hear {_listed(unheard)}.")
+    problems += lateness(name, heard, present.run.spec)
     if gives:
         problems.append(
             f"Its sensor gives only {gives}, unlike the others: check its mounting and its cable."

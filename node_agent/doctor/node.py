@@ -70,7 +70,9 @@ def judge_status(check: str, status: Status) -> Iterator[Finding]:
     if status.absent:
         text = f"It does not hear {', '.join(status.absent)}: check those nodes, and deploy the broker's ACL."
         yield Finding(check, "warn", text)
-    if status.version == __version__ and not status.problems and not status.absent:
+    if status.late:
+        yield Finding(check, "warn", f"It hears {', '.join(status.late)} too late: see `copursuit status`.")
+    if status.version == __version__ and not (status.problems or status.absent or status.late):
         yield Finding(check, "ok", f"{status.state}, version {status.version}, up for {status.uptime:,.0f} s")
 
 
