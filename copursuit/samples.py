@@ -38,13 +38,17 @@ class Samples:
     """What was assumed or passed over in reading."""
     times: NDArray[np.float64] | None = field(default=None, repr=False)
     """When each sample of `data` was taken, if they are uneven: in seconds, or in samples without a rate."""
+    units: list[str] = field(default_factory=list)
+    """Of each channel, or "" where none is known."""
+    centre: float | None = None
+    """The frequency in Hz to which a radio was tuned. Frequencies in results are relative to it."""
 
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> NDArray[Any]:
         return np.array(self.data, dtype) if copy else np.asarray(self.data, dtype)
 
 
 def read(path: Paths, **options: Any) -> Samples:
-    """Read one file with many channels, or one file a channel: CSV, TSV, WAV, NPY, NPZ, MAT or raw I/Q.
+    """Read one file with many channels, or one file a channel: CSV, WAV, NPY, MAT, HDF5 and others.
 
     Args:
         options: The reading flags of `copursuit analyze`, such as `columns`, `rate` and `variable`.
@@ -63,7 +67,9 @@ def read(path: Paths, **options: Any) -> Samples:
             )
         data, periods = recording.read(0, recording.length), recording.times(0, recording.length)
         times = None if periods is None else periods / (recording.rate or 1)
-        return Samples(data, recording.rate, recording.names, recording.notes, times)
+        return Samples(
+            data, recording.rate, recording.names, recording.notes, times, recording.units, recording.centre
+        )
 
 
 def paths_of(source: object) -> list[Path] | None:

@@ -203,7 +203,7 @@ def write_half(file, writer):
     [
         (lambda file: None, "empty"),
         (lambda file: np.save(file, np.array([{}], object)), "pickled objects are not read"),
-        (lambda file: file.write(b"MATLAB 7.3 MAT-file"), "-v7"),
+        (lambda file: file.write(b"MATLAB 7.3 MAT-file"), "MAT 7.3 file"),
         (lambda file: file.write(b"# Created by Octave 7.3.0\n# name: x\n 1 2\n 3 4\n"), "-v7"),
         (write_workbook, "save the sheet as CSV"),
         (lambda file: write_half(file, lambda whole: np.save(whole, np.asfortranarray(SAMPLES))), "cut off"),

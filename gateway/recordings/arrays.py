@@ -12,8 +12,10 @@ from gateway.recordings.selection import listing
 from gateway.recordings.source import Source
 from gateway.recordings.table import Column, Grid, Table, check_width, side_by_side, transposed_note
 
-_RATE_NAME = re.compile(r"(.*\.)?(fs|sr|sfreq|srate|rate|samp(le|ling)?_?(rate|freq(uency)?))(_hz)?", re.I)
-_STEP_NAME = re.compile(r"(.*\.)?(dt|sampl(e|ing)_?(interval|period))", re.I)
+_RATE_NAME = re.compile(
+    r"(.*\.)?(fs|sr|sfreq|srate|(data_?)?rate|samp(le|ling)?_?(rate|freq(uency)?))(_hz)?", re.I
+)
+_STEP_NAME = re.compile(r"(.*\.)?(dt|delta_?t|t_?interval|sampl(e|ing)_?(interval|period))", re.I)
 _READABLE_KINDS = NUMERIC_KINDS + "Mm"
 
 
@@ -43,7 +45,12 @@ def table_of(arrays: Sequence[Stored], reading: ReadOptions, source: Source) -> 
         for grid, header in parts
         for index in range(grid.columns)
     ]
-    return Table(side_by_side([grid for grid, _ in parts]), columns, _rate(usable), notes)
+    return Table(
+        side_by_side([grid for grid, _ in parts]),
+        columns,
+        _rate(usable, chosen, reading, source),
+        notes,
+    )
 
 
 def _fields(array: Stored) -> list[str]:
@@ -118,11 +125,21 @@ def _time_vector(arrays: Sequence[Stored], chosen: Sequence[Stored], rows: int) 
     return []
 
 
-def _rate(arrays: Sequence[Stored]) -> float | None:
+def _rate(
+    arrays: Sequence[Stored], chosen: Sequence[Stored], reading: ReadOptions, source: Source
+) -> float | None:
+    """The rate on which the file's scalars agree. Those of an array that is not read have no say."""
+    passed_over = {array.name for array in arrays} - {array.name for array in chosen}
+    rates: dict[str, float] = {}
     for pattern, power in ((_RATE_NAME, 1), (_STEP_NAME, -1)):
         for array in arrays:
             if array.size == 1 and array.dtype.kind in "iuf" and pattern.fullmatch(array.name):
                 value = float(array.load().item())
-                if 1e-300 < value < math.inf:
-                    return float(f"{value**power:.12g}")
-    return None
+                if 1e-300 < value < math.inf and array.name.rpartition(".")[0] not in passed_over:
+                    rates[array.name] = float(f"{value**power:.12g}")
+    if rates and not math.isclose(min(rates.values()), max(rates.values()), rel_tol=1e-3):
+        if reading.rate:
+            return None
+        stated = listing([f"{name} ({rate:g} Hz)" for name, rate in rates.items()])
+        raise source.error(f"{stated} could each give the sample rate; state it with {option('rate')}")
+    return next(iter(rates.values()), None)

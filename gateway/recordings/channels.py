@@ -39,6 +39,9 @@ class Channels:
     """Of each row, in nominal periods, if the rows are uneven: one column for all channels, or one each."""
     window: int | None = None
     """The samples in a frame, if the file says."""
+    units: tuple[str, ...] = ()
+    centre: float | None = None
+    """The frequency in Hz to which a radio was tuned."""
 
     def read(self, start: int, count: int) -> Array:
         samples = np.full((count, len(self.names)), np.nan, complex if self.is_complex else float)

@@ -24,6 +24,8 @@ class Recording:
         self._files = files
         self._cleanup = cleanup
         self.names = _unique(_names(files))
+        self.units = [unit for file in files for unit in file.units or [""] * len(file.names)]
+        self.centre = files[0].centre if len({file.centre for file in files}) == 1 else None
         self.length = min(file.length for file in files)
         self.is_complex = any(file.is_complex for file in files)
         self.window = min((file.window for file in files if file.window), default=None)

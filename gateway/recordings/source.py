@@ -2,6 +2,7 @@
 
 import gzip
 import os
+import re
 import stat
 import tempfile
 import zlib
@@ -126,6 +127,12 @@ def format_of(source: Source) -> Format:
     for signatures, sentence in _FOREIGN.items():
         if start.startswith(signatures):
             raise source.error(sentence)
+    if start.startswith(b"\xffBIOSEMI") or (
+        start.startswith(b"0       ") and re.fullmatch(rb"(\d\d\.\d\d\.\d\d){2}", source.peek(168, 16))
+    ):
+        raise source.error("it is an EDF or BDF file; export the samples as NPY or CSV")
+    if source.peek(304, 4) in (b"\6\0\0\0", b"\0\0\0\6", b"\7\0\0\0") and b"-12345" in source.peek(440, 192):
+        raise source.error("it is a SAC file; convert it to miniSEED or CSV")
     for signatures, found in _SIGNATURES.items():
         if start.startswith(signatures):
             return found

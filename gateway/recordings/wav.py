@@ -1,5 +1,6 @@
 """WAV files, read in place. A recorder that lost power leaves wrong sizes in the header, and good samples."""
 
+import re
 import struct
 from collections.abc import Iterator
 from itertools import islice
@@ -38,11 +39,23 @@ def read_wav(source: Source) -> Table:
     if size == _SIZE_ELSEWHERE and b"ds64" in chunks:
         size = int.from_bytes(source.peek(chunks[b"ds64"][0] + 8, 8), "little")
     present, notes = source.size - offset, []
-    if size > present or size == 0:
+    if size > present or size == 0 or _samples_follow(source, offset + size, size % 2):
         size = present
         notes.append(f"it is cut off or was never closed; the {size // frame_bytes} samples in it are read")
     grid = Grid(source, offset, dtype, size // frame_bytes, channels, full_scale=True)
     return Table(grid, [Column() for _ in range(channels)], float(rate) or None, notes)
+
+
+def _samples_follow(source: Source, end: int, padding: int) -> bool:
+    """Whether what follows the stated end is neither a chunk nor a tag, with or without padding."""
+    for start in (end + padding, end):
+        header = source.peek(start, 8)
+        if len(header) < 8 or header.startswith((b"ID3", b"TAG")):
+            return False
+        name, size = struct.unpack("<4sI", header)
+        if re.fullmatch(rb"[\w ]{4}", name) and start + size <= source.size:
+            return False
+    return True
 
 
 def _chunks(source: Source) -> Iterator[tuple[bytes, int, int]]:

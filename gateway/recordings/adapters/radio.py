@@ -1,0 +1,58 @@
+"""Raw I/Q, and what a SigMF description or an rtl_433 file name says of it."""
+
+import json
+import math
+import re
+
+import numpy as np
+
+from gateway.recordings.adapters.store import explained
+from gateway.recordings.source import Source, open_source
+from gateway.recordings.table import Column, Grid, Table, check_width
+
+_MAX_DESCRIPTION_BYTES = 1 << 26
+_QUANTITY = re.compile(r"(?<![^_\- ])(\d+(?:\.\d+)?)([kmg]?)(hz|sps|)(?![^_\- ])", re.I)
+_PREFIXES = {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9}
+
+
+def read_raw(source: Source, half: str) -> tuple[Table, float | None]:
+    """The samples and the centre frequency. In a name, 433.92M is the centre and 250k the rate."""
+    table, centre = _samples(source, np.dtype(half), 1, is_complex=True), None
+    for number, prefix, unit in _QUANTITY.findall(source.path.stem.lower()):
+        value = float(number) * _PREFIXES[prefix]
+        if value and (unit == "sps" or prefix + unit == "k"):
+            table.rate = value
+            table.notes.append(f"the rate of {value:.10g} Hz is taken from its name")
+        elif unit == "hz" or prefix == "m":
+            centre = value
+    return table, centre
+
+
+def read_sigmf(source: Source) -> tuple[Table, float | None]:
+    meta, data = (
+        open_source(source.path.with_suffix(end), source.cleanup) for end in (".sigmf-meta", ".sigmf-data")
+    )
+    with explained(meta, "SigMF"):
+        description = json.loads(meta.peek(0, min(meta.size, _MAX_DESCRIPTION_BYTES)))
+        stated, captures = description["global"], description.get("captures", [])
+        kind, bits, order = re.findall(r"^[cr]([fiu])(8|16|32|64)(_le|_be|)$", stated["core:datatype"])[0]
+        dtype = np.dtype(f"{'>' if order == '_be' else '<'}{kind}{int(bits) // 8}")
+        channels, rate = int(stated.get("core:num_channels", 1)), float(stated.get("core:sample_rate", 0))
+        if channels < 1 or not 0 <= rate < math.inf:
+            raise ValueError(channels, rate)
+        check_width(channels, meta)
+        centres = {float(one["core:frequency"]) for one in captures if "core:frequency" in one}
+        if stated.get("core:trailing_bytes") or any(one.get("core:header_bytes") for one in captures):
+            raise meta.error("its samples are mixed with headers; export the samples alone")
+    table = _samples(data, dtype, channels, is_complex=stated["core:datatype"][0] == "c")
+    table.rate = rate or None
+    if len(centres) > 1:
+        table.notes.append("the centre frequency changes during the recording")
+    return table, centres.pop() if len(centres) == 1 else None
+
+
+def _samples(source: Source, dtype: "np.dtype[np.generic]", channels: int, *, is_complex: bool) -> Table:
+    rows, rest = divmod(source.size, (1 + is_complex) * dtype.itemsize * channels)
+    grid = Grid(source, 0, dtype, rows, channels, full_scale=True, interleaved=is_complex)
+    notes = ["the last sample is cut off, and is left out"] if rest else []
+    return Table(grid, [Column() for _ in range(channels)], notes=notes)

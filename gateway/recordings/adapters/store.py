@@ -1,0 +1,78 @@
+"""Where an adapter puts what it reads: a scratch file, filled in pieces."""
+
+import io
+import math
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from gateway.recordings.containers import MAX_ARRAYS, NUMERIC_KINDS, Stored
+from gateway.recordings.source import MAX_UNPACKED_BYTES, Source
+from node_agent.errors import InputError
+
+_PIECE = 1 << 20
+
+
+@contextmanager
+def explained(source: Source, kind: str, remedy: str = "copy or save it again") -> Iterator[None]:
+    """Turns a missing library, and whatever a library raises, into a sentence."""
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            yield
+    except ImportError:
+        raise source.error(
+            f"{kind} files need copursuit[formats]; run pip install '.[formats]' in the checkout"
+        ) from None
+    except InputError:
+        raise
+    except Exception as error:
+        raise source.error(f"this {kind} file is damaged or cut off; {remedy}") from error
+
+
+@dataclass
+class Store:
+    scratch: Source
+    arrays: list[Stored] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    units: dict[str, str] = field(default_factory=dict)
+
+    def add(
+        self, name: str, values: Any, shape: tuple[int, ...], unit: object = None, *, flipped: bool = False
+    ) -> None:
+        """Keep numbers that can be sliced by rows. They are unpacked only if they are chosen."""
+        dtype = values.dtype
+        if dtype.names == ("real", "imag") and dtype[0].kind == "f":  # MATLAB's complex numbers.
+            dtype = np.dtype(f"{dtype[0].byteorder}c{dtype.itemsize}")
+        if dtype.kind not in NUMERIC_KINDS and not dtype.names:
+            return
+        if len(self.arrays) >= MAX_ARRAYS:
+            raise self.scratch.error(f"it holds over {MAX_ARRAYS} arrays; save only what is needed")
+        seen = shape[::-1] if flipped else shape
+        self.arrays.append(Stored(name, seen, dtype, flipped, lambda: self._unpack(values, shape)))
+        if isinstance(unit, str | bytes) and unit:
+            self.units[name] = unit.decode(errors="replace") if isinstance(unit, bytes) else unit
+
+    def unit_of(self, channel: str) -> str:
+        """A channel is called after its array, unless that is the only one."""
+        long = [array.name for array in self.arrays if array.size > 1]
+        names = long if len(long) == 1 else [channel, channel.rpartition("-")[0]]
+        return next((self.units[name] for name in names if name in self.units), "")
+
+    def add_scalar(self, name: str, value: object) -> None:
+        if (array := np.asarray(value)).size == 1:
+            self.add(name, array.reshape(1), (1,))
+
+    def _unpack(self, values: Any, shape: tuple[int, ...]) -> tuple[Source, int]:
+        start = self.scratch.size
+        if start + math.prod(shape) * values.dtype.itemsize > MAX_UNPACKED_BYTES:
+            raise self.scratch.error(f"it unpacks to over {MAX_UNPACKED_BYTES >> 30} GiB; split it first")
+        step = max(1, _PIECE // max(1, math.prod(shape[1:])))
+        for row in range(0, shape[0], step):
+            with explained(self.scratch, "data"):
+                piece = np.asarray(values[row : row + step], values.dtype).tobytes()
+            self.scratch.append(io.BytesIO(piece))
+        return self.scratch, start
