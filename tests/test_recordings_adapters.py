@@ -83,3 +83,10 @@ def test_a_missing_library_names_the_extra(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "soundfile", None)
     with pytest.raises(InputError, match=r"copursuit\[formats\]; run pip install"):
         rate_of(tmp_path / "run.flac")
+
+
+def test_a_cut_tdms_file_says_so(tmp_path):
+    with nptdms.TdmsWriter(path := tmp_path / "run.tdms") as writer:
+        writer.write_segment([nptdms.ChannelObject("run", name, TONE) for name in "xy"])
+    path.write_bytes(path.read_bytes()[:-20000])
+    assert any("cut off" in note for note in copursuit.read(path).notes)

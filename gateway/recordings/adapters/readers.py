@@ -14,6 +14,7 @@ from gateway.recordings.containers import MAX_LOADED_NUMBERS
 from gateway.recordings.source import Source, open_source
 
 _MAX_LOADED_BYTES = 1 << 28
+_CUT = "it is cut off, so its last samples or channels are lost"
 _UFF_TIME_RESPONSE = (0, 1)
 
 
@@ -48,6 +49,8 @@ def _hdf5(source: Source, store: Store) -> None:
 
 def _tdms(source: Source, store: Store) -> None:
     file = import_module("nptdms").TdmsFile.open(source.file)
+    if file.file_status.incomplete_final_segment:
+        store.notes.append(_CUT)
     for group in file.groups():
         for channel in group.channels():
             name = channel.name if len(file.groups()) == 1 else f"{group.name}.{channel.name}"
@@ -83,6 +86,10 @@ def _uff(source: Source, store: Store) -> None:
         uff = pyuff.UFF(str(copy))
         sets = [uff.read_sets(index) for index, kind in enumerate(uff.get_set_types()) if kind == 58]
     sets = [one for one in sets if one["func_type"] in _UFF_TIME_RESPONSE and one["abscissa_spacing"]]
+    if not source.peek(max(0, source.size - 256), 256).rstrip(b" \r\n\0\x1a").endswith(b"  -1"):
+        if not sets:
+            raise EOFError
+        store.notes.append(_CUT)
     if not sets:
         raise source.error("it holds no evenly sampled time record; export one as data set 58")
     for index, one in enumerate(sets):
@@ -130,6 +137,8 @@ def _is_comtrade(path: Path) -> bool:
 def _miniseed(source: Source, store: Store) -> None:
     _check_loadable(source)
     traces = import_module("pymseed").MS3TraceList.from_buffer(source.file.read(), unpack_data=True)
+    if source.peek(0, 2) != b"MS" and source.size % 128:  # Records of version 2 are multiples of that.
+        store.notes.append(_CUT)
     first = min(segment.starttime for trace in traces for segment in trace)
     total = 0
     for trace in traces:
