@@ -127,8 +127,9 @@ def _with_rate(clock: Clock, walk: "_Walk", column: Column) -> Clock:
     elif not clock.is_even:
         clock.doubt = f"{label} is uneven; the samples are taken to be evenly spaced"
     unit = _stated_unit(column, walk.first_time, step)
-    # A spreadsheet counts days from 1900, which in this century look like seconds since midnight.
-    if not unit and (step >= 1 or 36526 < walk.first_time < 73051):
+    # Whole numbers that last a few rows each are as likely milliseconds as seconds.
+    is_coarse = walk.span >= walk.ticks and walk.rows < 16 * walk.ticks
+    if not unit and (step >= 1 or is_coarse or _may_be_days(walk.first_time, step)):
         clock.notes.append(f"{label} rises by {step:.4g} a row but names no unit, so it gives no rate")
         return clock
     # Each unbroken stretch is timed to within the jitter of its two ends.
@@ -140,6 +141,12 @@ def _with_rate(clock: Clock, walk: "_Walk", column: Column) -> Clock:
     elif walk.first_time * unit > 1e9:
         clock.start_time = walk.first_time * unit
     return clock
+
+
+def _may_be_days(first: float, step: float) -> bool:
+    """A spreadsheet's days since 1900 look like an uptime, but their steps are short or round in seconds."""
+    seconds = step * 86400
+    return 36526 < first < 73051 and (seconds < 8 or abs(math.remainder(seconds, 5)) < 0.05)
 
 
 def without_gaps(clock: Clock, rows: int) -> Clock:

@@ -20,10 +20,20 @@ _UNIT = re.compile(
     r"|(?i:(milli|micro)?(sec(ond)?|volt|amp(ere)?|strain)s?|rpm|counts?|lsb|kg|min|psi|a\.u\.)"
 )
 _RATE = re.compile(
-    r"(?:\bsampl\w*[ _]?(?:rate|freq\w*)|\bfs|^\W*rate)(?:[ _]*[(\[]?(?P<before>[kM]?)Hz[)\]]?)?[\s:=,;\"]+"
+    r"(?:\bsampl\w*[ _]?(?:rate|freq\w*)|\bfs|^\W*(?:data_)?rate)"
+    r"(?:[ _]*[(\[]?(?P<before>[kM]?)Hz[)\]]?)?[\s:=,;\"]+"
     r"(?P<value>\d+(?:\.\d+)?(?:e[+-]?\d\d?)?)(?![.,]?\d| \d)"
     r"[\s,;\"]*(?:(?P<after>[kM]?)(?:Hz|S/s|Sa/s|sps)|$)",
     re.IGNORECASE,
+)
+_INTERVAL = re.compile(
+    r"\b(?:dt|tinterval|delta_x|sampl\w*[ _]?(?:interval|period))[\s:=,;\"]+"
+    r"(?P<value>\d*\.?\d+(?:e[+-]?\d\d?)?) ?(?:(?P<prefix>[mun]?)s(?:ec)?\b|[\s,;\"]*$|(?=\t))",
+    re.IGNORECASE,
+)
+# How PEER, K-NET, CSMIP and UFF 58 announce one channel that runs on from line to line.
+_WRAPPED = re.compile(
+    r"\bNPTS\s*[=,].*\bDT\b|^Scale Factor\s+\d+\(gal\)|(?i:points of .* equally spaced)|^ {4}58 *$"
 )
 
 
@@ -42,6 +52,7 @@ class Heading:
 def find_heading(layout: TextLayout, source: Source) -> Heading:
     head = layout.head
     start = _first_sample(layout, source)
+    _refuse_wrapped(layout, source)
     notes = []
     if (numbers := _numbering(head[start:], layout)) is not None:
         notes.append(f"line {head[start].number} numbers the columns, and is not read as samples")
@@ -90,7 +101,27 @@ def stated_rate(lines: Sequence[Line]) -> float | None:
         if match := _RATE.search(line.text[:MAX_NAME]):
             prefix = match["after"] or match["before"] or ""
             return float(match["value"]) * {"k": 1e3, "K": 1e3, "M": 1e6, "m": 1e-3, "": 1}[prefix] or None
+    for line in lines:
+        # A long interval without a unit is as likely in milliseconds as in seconds.
+        match = _INTERVAL.search(line.text[:MAX_NAME])
+        if match and (value := float(match["value"])) and (match["prefix"] is not None or value < 0.1):
+            return {"m": 1e3, "u": 1e6, "n": 1e9, "": 1}[(match["prefix"] or "").lower()] / value
+    for names, values in pairwise(lines):  # Rigol writes the interval below its name.
+        below = dict(zip(names.text.strip().split(","), values.text.split(","), strict=False))
+        if "Start" in below and re.fullmatch(r"[1-9]\.\d+[eE][+-]\d\d", below.get("Increment", "").strip()):
+            return 1 / float(below["Increment"])
     return None
+
+
+def _refuse_wrapped(layout: TextLayout, source: Source) -> None:
+    if layout.delimiter != " " or layout.width < 3:
+        return
+    for line in layout.head:
+        if comment_in(line.text) is None and _WRAPPED.search(line.text[:MAX_NAME]):
+            raise source.error(
+                f"line {line.number} announces one channel that is wrapped over {layout.width} columns; "
+                "save it with one sample on each line"
+            )
 
 
 def _first_sample(layout: TextLayout, source: Source) -> int:
@@ -167,6 +198,8 @@ def _labels(line: Line, layout: TextLayout) -> list[str]:
     if layout.width == 1:
         return [text.strip().strip('"')]
     cells = cells_of(text, layout.delimiter)
+    if len(cells) == layout.width + 1 and re.fullmatch(r"(?i)\W*(headers?|columns|fields)\W*", cells[0]):
+        return cells[1:]  # The first cell names the line, and no column.
     if (
         len(cells) == layout.width - 1 > 1
         and text.startswith('"')
