@@ -3,6 +3,7 @@
 import os
 import secrets
 from collections.abc import Iterator
+from itertools import cycle
 from pathlib import Path
 from statistics import fmean
 
@@ -85,10 +86,11 @@ def tone_recordings() -> Iterator[Figure]:
     ):
         best = [_from_every_sample(samples, k) for samples in windows]
         left, lines = _against(best, windows, k, "gridless")
-        detail = f"dcsp {_against(best, windows, k, 'dcsp')[0]:.2f}%; every sample "
+        on_grid = _against(best, windows, k, "dcsp")
+        detail = f"dcsp {on_grid[0]:.2f}%; every sample "
         detail += f"{100 * fmean(map(left_over, windows, best)):.2f}%"
         yield Figure(f"{name}: left unexplained", detail, left, "%", at_most=most)
-        detail = f"dcsp {_against(best, windows, k, 'dcsp')[1]:.0f}%"
+        detail = f"dcsp {on_grid[1]:.0f}%"
         yield Figure("  Lines of the fit on every sample", detail, lines, "%", at_least=least)
 
     mains = windows_of(np.load(folder / "mains/drift.npy").reshape(-1, 1), 400, 40)
@@ -118,11 +120,12 @@ def _from_every_sample(samples, k):
     return central.newtonized(turns, samples.T, k, window)
 
 
-def _found(windows, truths, k, m, algorithm, seeds=3):
+def _found(windows, truths, k, m, algorithm, seeds=8):
     """In bins, beside each window's truth."""
     window, nodes = windows[0].shape
+    pursuit = {"algorithm": algorithm, "distrust": False}  # As `analyze` has it.
     for seed in range(SEED, SEED + seeds):
-        scene = ToneScene(m, k, nodes=nodes, window=window, seed=seed, pursuit={"algorithm": algorithm})
+        scene = ToneScene(m, k, nodes=nodes, window=window, seed=seed, pursuit=pursuit)
         for samples, truth in zip(windows, truths, strict=True):
             verdict = scene.show(samples).verdict
             yield (hz_of(verdict) if algorithm == "gridless" else np.array(verdict.support)), truth
@@ -134,7 +137,7 @@ def _share(pairs, within):
 
 def _against(best, windows, k, algorithm):
     pairs = list(_found(windows, best, k, 64, algorithm))
-    left = fmean(left_over(samples, found) for samples, (found, _) in zip(windows * 3, pairs, strict=True))
+    left = fmean(left_over(samples, found) for samples, (found, _) in zip(cycle(windows), pairs))
     return 100 * left, _share(pairs, 0.6)
 
 

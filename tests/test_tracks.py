@@ -10,9 +10,10 @@ from pydantic_core import to_json
 import copursuit
 from gateway.findings.frame import frame_json, watched
 from gateway.findings.sightings import Lead, Sighting
+from gateway.findings.sums import Sums, totals
 from gateway.findings.tones import with_tones
 from gateway.findings.tracker import MAX_ENDED, Memory, Tracker
-from gateway.findings.tracks import tracks_in
+from gateway.findings.tracks import tracks_in, tracks_of
 from gateway.findings.verdict import judge
 from gateway.findings.watch import Event, Recollection, Watch
 from tests.support.machines import observe, steady
@@ -208,3 +209,18 @@ def test_the_mains_wander_is_one_track(recordings):
     mains, third = summary(samples, rate=400, window=400, k=2, m=16, frames=120)
     assert (mains.presence, third.family, third.harmonic) == (1, mains.track, 3)
     assert 49.96 < mains.low_hz < mains.high_hz - 0.01 < 50.04
+
+
+def test_a_node_that_leaves_is_no_growth_and_a_swinging_tone_wanders():
+    spec = observe(COMMON, 1, "gridless")[1]
+
+    def trend(sighting):
+        sums = totals((1, Sums.of(sighting(number), float(number))) for number in range(40))
+        return tracks_of(sums, spec)[0].trend
+
+    def seen(number, hz=40.0, **sizes):
+        return Sighting(number, hz, 0.01, float(np.median([*sizes.values()])), sizes)
+
+    assert trend(lambda n: seen(n, a=1.0, b=0.6, **{"c": 0.3} if n < 20 else {})) == "steady"
+    assert trend(lambda n: seen(n, a=1 + n / 20, b=0.6 + n / 20, **{"c": 0.3} if n < 20 else {})) == "growing"
+    assert trend(lambda n: seen(n, 40 + 3 * (-1) ** n * spec.hz(1), a=1.0)) == "wandering"

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping
+from statistics import median
 from typing import NamedTuple
 
 from gateway.findings.frame import Frame
@@ -13,6 +14,8 @@ _SURE = 4.0
 """Standard errors by which a slope must differ from none."""
 _LEAST_DRIFT, _LEAST_GROWTH = 0.1, 0.1
 """In bins, and as a share of the amplitude, from a track's first frame to its last."""
+_WANDER = 0.6
+"""Bins. On a grid, a steady tone between two bins has a spread of up to a half."""
 _HIGHEST_HARMONIC = 24
 _LOOSEST = 0.02
 """A multiple may be off by no more than this share of the fundamental, or any tone would soon be one."""
@@ -36,7 +39,7 @@ class Track(NamedTuple):
     node: str | None
     """The node that had it to itself in most of its frames."""
     trend: str
-    """"steady", or "rising" or "falling" in frequency, or "growing" or "fading" in amplitude, or both."""
+    """"steady", or "rising", "falling" or "wandering" in frequency, "growing" or "fading", or both."""
     hz_change: float
     amplitude_change: float
     """Both along a straight line, from its first frame to its last."""
@@ -61,9 +64,12 @@ def tracks_in(frames: Iterable[Frame], spec: RunSpec) -> list[Track]:
 
 def _track(track: int, every: Mapping[int, Sums], spec: RunSpec) -> Track:
     sums = every[track]
-    drift, drifts = _change(sums, sums.tf, sums.ff, _LEAST_DRIFT * spec.rate / spec.basis.window)
-    growth, grows = _change(sums, sums.ta, sums.aa, _LEAST_GROWTH * sums.amplitude)
-    words = ["rising" if drift > 0 else "falling"] * drifts + ["growing" if growth > 0 else "fading"] * grows
+    bin_hz = spec.rate / spec.basis.window
+    drift, drifts = _change(sums, sums.tf, sums.ff, _LEAST_DRIFT * bin_hz)
+    growth, grows = _change(sums, sums.ta, sums.aa, _LEAST_GROWTH * sums.amplitude + _by_turnover(sums))
+    words = ["rising" if drift > 0 else "falling"] * drifts
+    words = words or ["wandering"] * (sums.spread > _WANDER * bin_hz)
+    words += ["growing" if growth > 0 else "fading"] * grows
     hz = sums.hz if drifts else sums.weighted_hz
     return Track(
         track=track,
@@ -84,6 +90,14 @@ def _track(track: int, every: Mapping[int, Sums], spec: RunSpec) -> Track:
         first_utc=sums.first_utc,
         last_utc=sums.last_utc,
     )
+
+
+def _by_turnover(sums: Sums) -> float:
+    """The change that nodes can feign by coming or going, since the amplitude is their median."""
+    means = sums.amplitudes
+    lasting = [means[name] for name, (frames, *_) in sums.nodes.items() if frames > 0.9 * sums.frames]
+    # A line through a step overshoots it by up to a half.
+    return 1.5 * abs(median(means.values()) - median(lasting)) if lasting else 0.0
 
 
 def presence_of(sums: Sums, frames: Sums | None) -> float:

@@ -5,35 +5,29 @@ import { badge, caption, html, table } from "./dom.js";
 import { hzText, percent, plural, rough } from "./format.js";
 
 const MAX_NAMED = 3;
-const WANDER_BINS = 0.6; // On a grid, a steady tone between two bins has a spread of up to half a bin.
-
-/** A tone that swings to and fro has no trend, but nobody would call it steady. */
-function trendOf(run, { trend, spread_hz }) {
-  return trend === "steady" && spread_hz * run.window_s > WANDER_BINS ? "wandering" : trend;
-}
 
 /** What an engineer would ask about first scores highest. A tone that hardly ever shows scores little. */
-function concern(run, track) {
-  const [trend, { node, presence }] = [trendOf(run, track), track];
+function concern(track) {
+  const { trend, node, presence } = track;
   const score = 4 * trend.includes("growing") + 2 * Boolean(node) + /rising|falling|wandering/.test(trend);
   return (score + 0.5 * trend.includes("fading")) * Math.min(1, 10 * presence);
 }
 
-function byConcern(run, tracks) {
+function byConcern(tracks) {
   const weight = (track) => track.presence * track.amplitude;
-  const order = (one, other) => concern(run, other) - concern(run, one) || weight(other) - weight(one);
+  const order = (one, other) => concern(other) - concern(one) || weight(other) - weight(one);
   return [...tracks].sort(order);
 }
 
 /** The track with that id or, failing that, the one of most concern. */
-export function pickedTrack({ run, tracks, trackId }) {
-  return tracks && (tracks.tracks.find(({ track }) => track === trackId) ?? byConcern(run, tracks.tracks)[0]);
+export function pickedTrack({ tracks, trackId }) {
+  return tracks && (tracks.tracks.find(({ track }) => track === trackId) ?? byConcern(tracks.tracks)[0]);
 }
 
 function trendText(run, track) {
   const { course, low_hz, high_hz, hz_change, amplitude_change } = track;
   const size = (value) => rough(Number(value.toPrecision(2)));
-  return trendOf(run, track)
+  return track.trend
     .replace("wandering", `$& between ${hzText(run, low_hz)} and ${hzText(run, high_hz)} Hz`)
     .replace(/rising|falling/, `$& ${changeText(course.hz, hz_change, (hz) => hzText(run, hz))} Hz`)
     .replace(/growing|fading/, `$& ${changeText(course.amplitude, amplitude_change, size)}`);
@@ -49,7 +43,7 @@ function changeText(values, change, format) {
 export function answers(host, { run, tracks }) {
   if (!tracks?.step) return null;
   if (!tracks.tracks.length) return "No tone has stood out from the noise for three frames.";
-  const notable = byConcern(run, tracks.tracks).filter((track) => concern(run, track));
+  const notable = byConcern(tracks.tracks).filter((track) => concern(track));
   const sentence = (track) => [
     html("b", {}, `${hzText(run, track.hz)} Hz`),
     ` is ${trendText(run, track)}, `,
