@@ -13,6 +13,8 @@ _GATHER_S = 0.05
 
 class Courier:
     def __init__(self, spool: Spool, boot: str, publish: Callable[[bytes], bool]) -> None:
+        self.encode: Callable[[Batch], bytes] = encode
+        """The form in which the gateway reads batches."""
         self._spool = spool
         self._boot = boot
         self._publish = publish
@@ -36,7 +38,7 @@ class Courier:
         if not (online and spool.size):
             return spool.flush_at
         if now >= self._send_at and (records := spool.offer()):
-            self._publish(encode(Batch(self._boot, now, tuple(records))))
+            self._publish(self.encode(Batch(self._boot, now, tuple(records))))
             self._sent_at, self._send_at = now, now + self._retry_s
             self._retry_s = min(2 * self._retry_s, _LAST_RETRY_S)
         return min(self._send_at, spool.flush_at)
