@@ -8,7 +8,7 @@ import sys
 for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ[variable] = "1"
 
-from benchmarks import agents, alarms, compute, intake, tones, tracks  # noqa: E402
+from benchmarks import agents, alarms, compute, intake, radio, tones, tracks  # noqa: E402
 from benchmarks.figures import report  # noqa: E402
 
 BENCHMARKS = {
@@ -23,6 +23,7 @@ BENCHMARKS = {
         compute.many_nodes,
         intake.intake,
         agents.provisioning,
+        radio.radio,
         agents.long_window,
         tones.tones,
         tones.tone_peers,

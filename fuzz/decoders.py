@@ -10,6 +10,7 @@ from fuzz import samples
 from gateway.views.spectrum import spectrum_of
 from node_agent.errors import MalformedError
 from node_agent.protocol import capture
+from node_agent.protocol.condensed import decode_batch
 from node_agent.protocol.control import Ack, Batch, Chunk, Config, Presence, Status, decode, encode
 from node_agent.protocol.results import decode_result, encode_result
 from node_agent.protocol.topics import is_name
@@ -39,6 +40,8 @@ def votes(data, folder):
 
 
 def control(data, folder):
+    with suppress(MalformedError):
+        decode_batch(data)
     for kind in (Config, Status, Chunk, Batch, Ack, Presence):
         with suppress(MalformedError):
             message = decode(kind, data)

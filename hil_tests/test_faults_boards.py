@@ -25,7 +25,7 @@ from hil_tests.promises import (
 )
 from hil_tests.sandbox import YEAR_S, SlowLink, SmallDisk, WallClock, redirect
 from hil_tests.tap import tap
-from node_agent.protocol.control import Batch, decode
+from node_agent.protocol.condensed import decode_batch
 from node_agent.protocol.results import decode_result
 from tests.support.tools import wait_for
 
@@ -164,7 +164,9 @@ def test_a_clone_leaves_without_handing_over_its_results(fleet):
     with tap(net, ["n1"], channels=["result"]) as wire:
         SlowLink(net, [], port)
         wait_for(lambda: wire.settle() and not clone.running, "the clone to leave")
-        records = [record for delivery in wire.settle() for record in decode(Batch, delivery.payload).records]
+        records = [
+            record for delivery in wire.settle() for record in decode_batch(delivery.payload)[0].records
+        ]
     assert all(decode_result(record).bytes_sent for record in records), "one was made unplugged"
     assert clone.wait() == 1
     assert "Another node already publishes as cp/test/status/n1" in clone.output

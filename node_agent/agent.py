@@ -11,7 +11,8 @@ from node_agent.errors import CopursuitError, MalformedError, VersionError
 from node_agent.host import Supervisor, boot_id
 from node_agent.mqtt.link import Delivery, Link
 from node_agent.protocol import capture
-from node_agent.protocol.control import Ack, Chunk, Config, Status, decode, encode
+from node_agent.protocol.condensed import encode_batch
+from node_agent.protocol.control import Ack, Batch, Chunk, Config, Status, decode, encode
 from node_agent.protocol.features import SPOKEN
 from node_agent.protocol.results import Result, encode_result
 from node_agent.protocol.schema import MAX_TEXT
@@ -56,6 +57,7 @@ class Agent:
         self._courier = Courier(
             self._spool, self._boot, lambda batch: self._link.publish(self._own[Channel.RESULT], batch)
         )
+        self._courier.encode = self._encode_batch
         self._sensor = open_sensor(
             settings.sensor, settings.name, settings.path.parent, f"{settings.path}: sensor"
         )
@@ -175,6 +177,10 @@ class Agent:
         log.debug("Result %d of run %s: %s", result.frame, result.run, result.support)
         self._spool.add(encode_result(result), time.monotonic())
 
+    def _encode_batch(self, batch: Batch) -> bytes:
+        config = self._assignment.config if self._assignment else None
+        return encode_batch(batch, config.run, config.rate) if config and config.brief else encode(batch)
+
     def _headline(self) -> tuple[object, ...]:
         """What cannot wait for the next review."""
         assignment = self._assignment
@@ -245,4 +251,5 @@ class Agent:
             absent=tuple(sorted(runner.peers.absent - slow)),
             late=tuple(sorted(slow)),
             guessed=clock.guessed,
+            heartbeat_s=assignment.heartbeat_s,
         )

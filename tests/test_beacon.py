@@ -37,3 +37,20 @@ def test_a_newcomer_waits_for_whoever_may_hold_its_name(retained, waits):
 
     assert beacon.owns_name(now) != waits
     assert beacon.owns_name(now + ANSWER_S)
+
+
+def test_a_calm_node_is_heard_rarely_but_a_fault_soon():
+    sent, faults = [], {}
+
+    def status(now):
+        return own(now)._replace(heartbeat_s=15.0, frame=now, counters={"frames": now, **faults})
+
+    link = SimpleNamespace(ready=True, connections=1, publish=lambda *_, **__: sent.append(now))
+    beacon = Beacon(link, "status", "ours", status)
+    for now in range(1000, 1051):
+        faults |= {"deadlines": 1} if now == 1031 else {}
+        beacon.step(now)
+        if sent[-1] == now:
+            beacon.hear(status(now), now, retained=False)
+
+    assert sent == [1000, 1015, 1030, 1035, 1050]

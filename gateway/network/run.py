@@ -138,6 +138,7 @@ class RunSpec:
             log_rounds=self.log_rounds,
             log_measurements=self.log_measurements,
             needs=self.needs,
+            brief=self.period > 0 and not self.log_measurements,  # The others must equal a run in memory.
         )
 
     def to_json(self) -> str:

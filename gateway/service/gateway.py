@@ -23,7 +23,8 @@ from node_agent.errors import InputError, MalformedError, VersionError
 from node_agent.host import Supervisor
 from node_agent.mqtt.link import Delivery, Link
 from node_agent.protocol import capture
-from node_agent.protocol.control import Ack, Batch, Status, decode, digest_of, encode
+from node_agent.protocol.condensed import decode_batch
+from node_agent.protocol.control import Ack, Status, decode, encode
 from node_agent.protocol.topics import TO_GATEWAY, Channel, Topics, is_name
 from node_agent.pursuit.limits import MAX_NODES
 
@@ -51,6 +52,8 @@ class Gateway:
         self._connections = 0
         self._review_at = self._remind_at = 0.0
         self._complaints: set[str] = set()
+        self._digests: dict[str, bytes] = {}
+        """Of the batch that the committer holds from each node."""
         self._link_problem: str | None = None
 
     def __enter__(self) -> Self:
@@ -153,7 +156,8 @@ class Gateway:
         try:
             if channel == Channel.RESULT:
                 # Also from a node that has left network.toml: it may still hold results of an earlier run.
-                self._committer.add(node, decode(Batch, delivery.payload), now)
+                batch, self._digests[node] = decode_batch(delivery.payload)
+                self._committer.add(node, batch, now)
             elif channel == Channel.ASK:
                 self._captures.hear_ask(capture.decode(capture.Ask, delivery.payload), now)
             elif channel == Channel.RAW:
@@ -214,8 +218,8 @@ class Gateway:
     def _commit(self, now: float) -> list[Frame]:
         waiting = self._provisioner.waiting_for
         batches, frames = self._committer.commit(now, waiting, self._link.problem, ended=self.done)
-        for node, batch in batches.items():
-            self._send(Channel.ACK, node, encode(Ack(digest_of(batch.records))))
+        for node in batches:
+            self._send(Channel.ACK, node, encode(Ack(self._digests.pop(node))))
         for run, frame in frames:
             message = {"run": run.id, **frame_json(frame, run.spec)}
             self._link.publish(self._topics.frames, to_json(message).encode())

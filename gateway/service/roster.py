@@ -11,8 +11,9 @@ from node_agent.protocol.control import HEARTBEAT_S, Status
 
 log = logging.getLogger(__name__)
 
-STALE_S = 2.5 * HEARTBEAT_S
-"""A status that is older than this says nothing about the present."""
+_MISSED = 2.5
+STALE_S = _MISSED * HEARTBEAT_S
+"""A node that is there answers within this time."""
 _LOSSES = ("dropped-disk-full", "dropped-spool-full", "spool-damaged")
 _MAX_EVENTS = 10_000
 _NODE_EVENTS = 100
@@ -96,8 +97,9 @@ class Roster:
             self._noted, self._noted_since = Counter(), now
         if now - self._since <= STALE_S:
             return
-        for name in [name for name in self._online if now - self.sightings[name].seen > STALE_S]:
-            self._mark_offline(name, "has fallen silent")
+        for name, (status, seen, _) in self.sightings.items():
+            if is_stale(status, now - seen):
+                self._mark_offline(name, "has fallen silent")
 
     def live(self, name: str) -> Status | None:
         return self.sightings[name].status if name in self._online else None
@@ -122,6 +124,11 @@ class Roster:
             self._online.remove(name)
             self.left.add(name)
             self.note("offline", name, f"{name} {how}.")
+
+
+def is_stale(status: Status, age: float) -> bool:
+    """It says nothing about the present."""
+    return age > _MISSED * status.heartbeat_s
 
 
 def _count(status: Status | None, counter: str) -> int:

@@ -8,7 +8,7 @@ from typing import Literal
 
 from gateway.findings.frame import iso_utc
 from gateway.service.committer import PULSE_S
-from gateway.service.roster import STALE_S
+from gateway.service.roster import is_stale
 from gateway.store.alarms import AlarmStatus, present_alarms
 from gateway.store.present import LoggedSighting, Present, read_present
 from gateway.store.reader import LogReader
@@ -139,7 +139,8 @@ def _gateway_problems(present: Present, state: GatewayState) -> list[str]:
 
 
 def _is_fresh(sighting: LoggedSighting) -> bool:
-    return sighting.status.state != "offline" and sighting.age is not None and sighting.age <= STALE_S
+    status, age = sighting.status, sighting.age
+    return status.state != "offline" and age is not None and not is_stale(status, age)
 
 
 def _node(

@@ -20,6 +20,8 @@ MAX_CONTROL_BYTES = 1 << 20
 MAX_PACKET_BYTES = 2_000_000
 """What a broker must let through; also the default limit of Mosquitto 2.1."""
 HEARTBEAT_S = 5.0
+CALM_HEARTBEAT_S, MAX_HEARTBEAT_S = 15.0, 300.0
+"""For a running node with nothing new to say, if the gateway allows it; and the same in a thrifty run."""
 MIN_PERIOD_S = 0.005
 MIN_DEADLINE_S = 0.01
 MAX_WAIT_S = 86400.0
@@ -62,6 +64,8 @@ class Config(NamedTuple):
     """The `features` without which an agent must not take part."""
     left_out: tuple[str, ...] = ()
     """The nodes that lack one, at the time of sending. Nobody waits for them until they are heard."""
+    brief: bool = False
+    """The gateway reads `condensed` batches and `Status.heartbeat_s`, and this run can do with them."""
 
     @property
     def tag(self) -> int:
@@ -96,6 +100,8 @@ class Status(NamedTuple):
     """The peers that it hears, but too late to wait for."""
     guessed: bool = False
     """Its position is from its bookmark alone."""
+    heartbeat_s: float = HEARTBEAT_S
+    """The next status comes within this time."""
 
 
 class Chunk(NamedTuple):
@@ -140,7 +146,11 @@ def decode(kind: type[Control], payload: bytes) -> Control:
         raise MalformedError(f"not a {kind.__name__}")
     if fields["v"] != (version := _version(kind, fields)):
         raise VersionError(f"protocol version {fields['v']}, not {version}")
-    message = conform(kind, {**fields, "tuning": fields})
+    return checked(conform(kind, {**fields, "tuning": fields}))
+
+
+def checked(message: Control) -> Control:
+    """The message, if its values are in range."""
     if isinstance(message, Config):
         _check_config(message)
     if isinstance(message, Status):
@@ -178,6 +188,8 @@ def _check_status(status: Status) -> None:
     check_names(status.late)
     if status.frame > MAX_FRAME or not 0 <= status.uptime <= _MAX_CLOCK_S:
         raise MalformedError("a frame or an uptime out of range")
+    if not HEARTBEAT_S <= status.heartbeat_s <= MAX_HEARTBEAT_S:
+        raise MalformedError("a heartbeat out of range")
     if (
         len(status.problems) > _MAX_PROBLEMS
         or max(len(status.counters or ()), len(status.speaks)) > _MAX_COUNTERS

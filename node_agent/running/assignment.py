@@ -5,7 +5,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from node_agent.errors import InputError, MalformedError
-from node_agent.protocol.control import Chunk, Config, State, encode
+from node_agent.protocol.control import CALM_HEARTBEAT_S, HEARTBEAT_S, Chunk, Config, State, encode
 from node_agent.running.clock import FrameClock
 from node_agent.running.runner import Runner
 from node_agent.sensing import Sensing
@@ -52,6 +52,13 @@ class Assignment:
         if self.runner is None:
             return "fetching"
         return "ready" if self.runner.clock.epoch is None else "running"
+
+    @property
+    def heartbeat_s(self) -> float:
+        """A status is also a request, so a node that lacks anything keeps asking."""
+        if self.config.brief and self.state == "running" and self.runner and self.runner.clock.firm:
+            return CALM_HEARTBEAT_S
+        return HEARTBEAT_S
 
     def update(self, config: Config, now: float) -> None:
         """The gateway's latest word on this run."""

@@ -17,6 +17,10 @@ _UNANSWERED = 3
 """Heartbeats without an echo, on one connection, that mean a denial. A dead connection ends sooner."""
 _TWIN_S = 60.0
 """How long a second node of our name is reported after it was last heard."""
+_LOOKS = 10
+"""How often between two rare heartbeats a node looks whether it has news."""
+_ROUTINE = ("frames", "bytes-sent", "bytes-received")
+"""The counters that rise while all is well."""
 
 
 class Beacon:
@@ -25,7 +29,8 @@ class Beacon:
         self._topic = topic
         self._status = status
         self._seniority = Seniority(instance)
-        self._due_at = 0.0
+        self._due_at = self._owed_at = 0.0
+        self._told: object = None
         self._connection = 0
         self._unanswered_since: float | None = None
         self._sure_at = math.inf
@@ -44,24 +49,29 @@ class Beacon:
         return self._link.ready and self._connection == self._link.connections and now >= self._sure_at
 
     def soon(self) -> None:
-        self._due_at = 0.0
+        self._due_at = self._owed_at = 0.0
 
     def step(self, now: float) -> float:
         """Returns when to be called again at the latest."""
         if not self._link.ready:
             return now + HEARTBEAT_S
         if self._connection != self._link.connections:
-            self._connection, self._due_at, self._unanswered_since = self._link.connections, now, None
+            self._connection, self._unanswered_since = self._link.connections, None
+            self.soon()
             self._sure_at = now + ANSWER_S
-        if now >= self._due_at:
+        if now < self._due_at:
+            return self._due_at
+        if self._twin_until is not None and now >= self._twin_until:
+            self._twin_until = None
+        status = self._status(now)
+        if now >= self._owed_at or self._unanswered_since is not None or _gist(status) != self._told:
             if self._unanswered_since is None:
                 self._unanswered_since = now
             elif now - self._unanswered_since >= (_UNANSWERED - 1) * HEARTBEAT_S:
                 self._denial = explain_denial(self._link.broker, self._topic)
-            if self._twin_until is not None and now >= self._twin_until:
-                self._twin_until = None
-            self._due_at = now + HEARTBEAT_S
-            self._link.publish(self._topic, encode(self._status(now)), retain=True)
+            self._owed_at, self._told = now + status.heartbeat_s, _gist(status)
+            self._link.publish(self._topic, encode(status), retain=True)
+        self._due_at = min(now + max(HEARTBEAT_S, status.heartbeat_s / _LOOKS), self._owed_at)
         return self._due_at
 
     def hear(self, heard: Status, now: float, *, retained: bool) -> None:
@@ -85,3 +95,10 @@ class Beacon:
         else:
             self._twin_until = now + _TWIN_S
             self.soon()  # So that the newcomer sees us, and leaves.
+
+
+def _gist(status: Status) -> object:
+    """What is worth a heartbeat before one is owed."""
+    faults = {name: count for name, count in (status.counters or {}).items() if name not in _ROUTINE}
+    ticking = {"now": 0, "uptime": 0, "frame": 0, "position": None, "spool_bytes": 0, "sensor_rate": None}
+    return status._asdict() | ticking | {"counters": faults}
