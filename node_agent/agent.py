@@ -219,7 +219,7 @@ class Agent:
     def _problems(self) -> tuple[str, ...]:
         sources = (self._link, self._beacon, self._assignment, self._sensor.health, self._spool)
         problems = (self._version_problem, *(source.problem for source in sources if source is not None))
-        return tuple(problem[:MAX_TEXT] for problem in problems if problem)
+        return tuple(problem[:MAX_TEXT] for problem in (*problems, self._link.detour) if problem)
 
     def _status(self, now: float) -> Status:
         health, assignment = self._sensor.health, self._assignment

@@ -88,6 +88,10 @@ def _problem(file: _File, table: dict[str, Any], sensor: object) -> str | None:
         return f"name and network must be {NAME_RULE}"
     if not 0 < file.broker.port < 65536:
         return "broker.port must be from 1 to 65535"
+    try:
+        file.broker.each()
+    except ValueError as error:
+        return str(error)
     if min(file.spool) <= 0:
         return "spool.max_mb and spool.flush_s must be above 0"
     if not MIN_CAPTURE_S <= file.capture.every_s <= MAX_WAIT_S:

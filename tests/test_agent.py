@@ -29,6 +29,7 @@ class ScriptedLink:
     """Each turn of the loop takes a second, and delivers the script's next entry."""
 
     connected = ready = True
+    detour = None
     connections, problem, broker = 1, None, Broker("127.0.0.1")
 
     def __init__(self, script):

@@ -13,6 +13,7 @@ from cryptography.x509.verification import PolicyBuilder, Store
 from gateway.network.config import load_network
 from gateway.security.credentials import Credentials
 from hil_tests.networks import EASY, write_network
+from node_agent.mqtt.broker import Broker
 from node_agent.settings import load_settings
 from tests.support.tools import require
 
@@ -44,7 +45,7 @@ def test_init_is_secure_unless_told_otherwise(cli, path, tmp_path):
 
     assert "Whoever can reach" in cli("init", tmp_path / "open" / "n.toml", "--security", "open").err
     assert list(contents(tmp_path / "open")) == ["n.toml"]
-    assert load_network(tmp_path / "open" / "n.toml").broker() == ("127.0.0.1", 1883, False, None, None, None)
+    assert load_network(tmp_path / "open" / "n.toml").broker() == Broker("127.0.0.1", 1883)
 
 
 def test_init_leaves_another_networks_credentials_alone(cli, path):

@@ -21,31 +21,41 @@ out_option = click.option(
 @network_argument
 @out_option
 def command(path: Path, out: Path | None) -> None:
-    """Write one folder a node and one for the broker, each with all that it needs."""
+    """Write one folder a node and one a broker, each with all that it needs."""
     from gateway.network.config import load_network
 
     network = load_network(path)
-    nodes, broker = write_files(network, out)
-    for written in (*nodes.values(), broker):
+    nodes, brokers = write_files(network, out)
+    for written in (*nodes.values(), *brokers):
         click.echo(written)
     note("Copy each node's folder to its board, and there run `copursuit-node --config node.toml`.")
     if network.access.security == "external":
-        note(f"Give the broker's operator the rules in {broker}.")
-    elif home := network.file.broker.installed_at:
-        note(f"Copy the files in {broker.parent} to {home}, for Mosquitto's user, and restart it.")
-    else:
-        note(f"Start the broker with `mosquitto -c {broker}`.")
+        note(f"Give the broker's operator the rules in {brokers[0]}.")
+        return
+    home = network.file.broker.installed_at
+    for address, config in zip(network.access.brokers, brokers, strict=True):
+        which = f"the broker at {address}" if brokers[1:] else "the broker"
+        if home:
+            note(f"Copy the files in {config.parent} to {home}, for the user of {which}, and restart it.")
+        else:
+            note(f"Start {which} with `mosquitto -c {config}`.")
+    if brokers[1:] and not home:
+        note("These settings name their files here. For other machines, set broker.installed_at.")
 
 
-def write_files(network: "Network", out: Path | None) -> tuple[dict[str, Path], Path]:
-    """Returns each node.toml, and mosquitto.conf or, for an existing broker, the ACL."""
+def write_files(network: "Network", out: Path | None) -> tuple[dict[str, Path], list[Path]]:
+    """Returns each node.toml, and each broker's settings or, for an existing broker, the ACL."""
+    from gateway.network.access import broker_name
     from gateway.security.mosquitto import write_acl, write_broker_files
     from gateway.security.node_files import write_node_files
 
     folder = out or network.path.parent
     # The broker first: a revocation must reach it even if a node's recording has gone missing.
     if network.access.security == "external":
-        broker = write_acl(network, folder / "broker")
+        brokers = [write_acl(network, folder / "broker")]
     else:
-        broker = write_broker_files(network, folder / "broker", network.file.broker.installed_at)
-    return write_node_files(network, folder / "nodes"), broker
+        brokers = [
+            write_broker_files(network, folder / broker_name(place), network.file.broker.installed_at, place)
+            for place in range(len(network.access.brokers))
+        ]
+    return write_node_files(network, folder / "nodes"), brokers

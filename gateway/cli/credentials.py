@@ -49,16 +49,16 @@ def add(name: str, path: Path, host: str | None, reader: bool, out: Path | None)
     if reader and host:
         raise click.UsageError("A reader is not deployed, so --reader cannot go with --host")
     network = membership.add(_load(path, "private"), name, reader=reader, host=host)
-    nodes, broker = write_files(network, out)
+    nodes, brokers = write_files(network, out)
     if reader:
         note(
             f"{name} may read {Topics(network.name).frames}, with the password in "
             f"{network.access.password_file(name)} and the CA in {network.access.ca_certificate}."
         )
-        _next(broker)
+        _next(brokers)
     else:
         note(f"Added {name} to {path}.")
-        _next(broker, f"copy {nodes[name].parent} to its board", "restart the gateway")
+        _next(brokers, f"copy {nodes[name].parent} to its board", "restart the gateway")
 
 
 @command.command()
@@ -71,11 +71,11 @@ def revoke(name: str, path: Path, out: Path | None) -> None:
 
     before = _load(path, "private")
     network, obstacle = membership.revoke(before, name)
-    _, broker = write_files(network, out)
+    _, brokers = write_files(network, out)
     if obstacle:
         note(f"{name} stays in {path}, with no host and a new password. Without it: {obstacle}")
-    note(f"Revoked {name}. It is cut off when the broker has its new files, and not before.")
-    _next(broker, *(["restart the gateway"] if network.names != before.names else []))
+    note(f"Revoked {name}. It is cut off when every broker has its new files, and not before.")
+    _next(brokers, *(["restart the gateway"] if network.names != before.names else []))
 
 
 @command.command()
@@ -146,6 +146,7 @@ def _load(path: Path, *wanted: str) -> "Network":
     return network
 
 
-def _next(broker: Path, *steps: str) -> None:
-    by_hand = "; ".join([f"restart Mosquitto on the files in {broker.parent}", *steps])
+def _next(brokers: list[Path], *steps: str) -> None:
+    restarts = (f"restart Mosquitto on the files in {config.parent}" for config in brokers)
+    by_hand = "; ".join([*restarts, *steps])
     note(f"Now run `copursuit deploy`. By hand: {by_hand}.")

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from gateway.addresses import is_loopback
 from gateway.network.schema import NetworkFile, NodeSection
 from node_agent.errors import InputError
 from node_agent.mqtt.broker import Broker
@@ -9,6 +10,11 @@ from node_agent.mqtt.broker import Broker
 GATEWAY = "gateway"
 """The gateway's own name at the broker."""
 _EXTERNAL_KEYS = ("tls", "ca_file", "username", "password_file")
+
+
+def broker_name(place: int) -> str:
+    """Of a broker's folder, and in reports."""
+    return f"broker-{place + 1}" if place else "broker"
 
 
 class Access:
@@ -23,6 +29,13 @@ class Access:
         self.ca_key = self.folder / "ca.key"
         self.broker_identity = self.folder / "broker.pem"
         """The broker's key and certificate, in one file so that they are replaced together."""
+        try:
+            self.brokers = Broker(
+                file.broker.host, file.broker.port, fallbacks=tuple(file.broker.fallbacks)
+            ).each()
+            """Where each broker is, the first one first."""
+        except ValueError as error:
+            raise InputError(f"{error}.") from None
         self._check()
 
     def password_file(self, name: str) -> Path:
@@ -36,16 +49,16 @@ class Access:
 
     def broker(self, name: str) -> Broker:
         section = self._file.broker
+        first, *others = self.brokers
+        broker = first._replace(fallbacks=tuple(map(str, others)))
         if self.security == "open":
-            return Broker(section.host, section.port)
+            return broker
         ca_file = section.ca_file and str(self._base / section.ca_file)
-        return Broker(
-            section.host,
-            section.port,
-            section.tls,
-            str(self.ca_certificate) if self.security == "private" else ca_file,
-            self.username(name),
-            str(self.password_file(name)),
+        return broker._replace(
+            tls=section.tls,
+            ca_file=str(self.ca_certificate) if self.security == "private" else ca_file,
+            username=self.username(name),
+            password_file=str(self.password_file(name)),
         )
 
     def _own(self, name: str) -> NodeSection:
@@ -64,6 +77,11 @@ class Access:
         if self._base.is_relative_to(self.folder.resolve()):
             raise InputError(
                 "broker.credentials holds this file too: give the secrets a folder of their own."
+            )
+        if len({is_loopback(each.host) for each in self.brokers}) > 1:
+            raise InputError(
+                "broker.host and broker.fallbacks mix loopback with other hosts, so machines would not meet: "
+                "name each broker as the nodes reach it."
             )
         if broker.ca_file and not broker.tls:
             raise InputError("broker.ca_file has no use without TLS: remove it, or broker.tls.")

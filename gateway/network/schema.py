@@ -45,6 +45,7 @@ class Section(BaseModel):
 class BrokerSection(Section):
     host: Text = "127.0.0.1"
     port: Annotated[int, Field(ge=1, le=65535)] = 1883
+    fallbacks: list[Text] = []
     security: Literal["open", "private", "external"] = "open"
     credentials: Text = "credentials"
     readers: Annotated[list[Name], Field(max_length=MAX_NODES)] = []

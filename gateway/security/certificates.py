@@ -2,6 +2,7 @@
 
 import ipaddress
 import secrets
+from collections.abc import Sequence
 from datetime import UTC, datetime, timedelta
 from typing import NamedTuple, Self
 
@@ -53,11 +54,16 @@ def new_authority(network: str) -> Identity:
 
 
 def new_broker(
-    authority: Identity, host: str, valid_from: datetime = _VALID_FROM, life: timedelta = _BROKER_LIFE
+    authority: Identity,
+    host: str,
+    valid_from: datetime = _VALID_FROM,
+    life: timedelta = _BROKER_LIFE,
+    *,
+    others: Sequence[str] = (),
 ) -> Identity:
-    """Made out to `host`, and to loopback for tools on the broker's own machine."""
+    """Made out to `host` and `others`, and to loopback for tools on the broker's own machine."""
     key = ec.generate_private_key(ec.SECP256R1())
-    names = dict.fromkeys(_general_name(name) for name in (host, *_LOOPBACK))
+    names = dict.fromkeys(_general_name(name) for name in (host, *others, *_LOOPBACK))
     builder = (
         _builder("copursuit broker", key, authority)
         .not_valid_before(valid_from)

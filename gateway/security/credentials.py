@@ -26,8 +26,7 @@ class Credentials:
         if not (access.ca_certificate.exists() or access.ca_key.exists()):
             self.renew_authority()
             log.warning("Made a new CA in %s. Nodes trust it once they have their files.", access.folder)
-        host = self._network.file.broker.host
-        if not (access.broker_identity.exists() and serves(self.broker().certificate, host, self.ca())):
+        if not (access.broker_identity.exists() and self._serves_all()):
             self.renew_broker()
         for name in access.logins:
             if not access.password_file(name).exists():
@@ -38,13 +37,13 @@ class Credentials:
 
     def renew_authority(self) -> None:
         authority = new_authority(self._network.name)
-        broker = new_broker(authority, self._network.file.broker.host)
+        broker = self._new_broker(authority)
         self._keep(self._access.ca_key, authority.key_pem)
         write(self._access.ca_certificate, authority.certificate_pem)
         self._keep(self._access.broker_identity, broker.key_pem + broker.certificate_pem)
 
     def renew_broker(self) -> None:
-        broker = new_broker(self.authority(), self._network.file.broker.host)
+        broker = self._new_broker(self.authority())
         self._keep(self._access.broker_identity, broker.key_pem + broker.certificate_pem)
 
     def renew_password(self, name: str) -> None:
@@ -65,6 +64,14 @@ class Credentials:
 
     def broker(self) -> Identity:
         return _identity(self._access.broker_identity, self._access.broker_identity, "renew")
+
+    def _new_broker(self, authority: Identity) -> Identity:
+        first, *others = (broker.host for broker in self._access.brokers)
+        return new_broker(authority, first, others=others)
+
+    def _serves_all(self) -> bool:
+        certificate, ca = self.broker().certificate, self.ca()
+        return all(serves(certificate, broker.host, ca) for broker in self._access.brokers)
 
     def _keep(self, path: Path, secret: bytes) -> None:
         self._access.folder.mkdir(mode=0o700, parents=True, exist_ok=True)

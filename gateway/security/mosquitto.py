@@ -19,21 +19,23 @@ _SALT_BYTES = 12
 """Mosquitto 2.0 takes no other length."""
 
 
-def write_broker_files(network: Network, folder: Path, installed_at: PurePath | str | None = None) -> Path:
+def write_broker_files(
+    network: Network, folder: Path, installed_at: PurePath | str | None = None, place: int = 0
+) -> Path:
     """Returns the path of mosquitto.conf. The same network and credentials give the same bytes.
 
     It names its files under `installed_at`, where they must belong to the user that Mosquitto runs as.
-    Without that it is for running in place, as the user who wrote it.
+    Without that it is for running in place, as the user who wrote it. `place` counts the brokers from 0.
     """
-    security, section = network.access.security, network.file.broker
+    security, broker = network.access.security, network.access.brokers[place]
     if security == "external":
         raise InputError(f"{network.path} names an existing broker: its own operator configures that.")
     home = PurePath(installed_at or folder.resolve())
     if not (home.is_absolute() and str(home).isprintable()):
         raise InputError(f"Mosquitto cannot find its files in {str(home)!r}: give a plain, absolute path.")
     folder.mkdir(parents=True, exist_ok=True)
-    address = section.host.lower().replace("localhost", "127.0.0.1") if is_loopback(section.host) else None
-    lines = common_lines(section.port, address, in_place=installed_at is None)
+    address = broker.host.lower().replace("localhost", "127.0.0.1") if is_loopback(broker.host) else None
+    lines = common_lines(broker.port, address, in_place=installed_at is None)
     lines.append(f"allow_anonymous {str(security == 'open').lower()}")
     if security == "private":
         lines.append("tls_version tlsv1.2")  # The lowest that is accepted.

@@ -68,7 +68,8 @@ def _settings(network: Network, name: str, broker: Broker, state: str) -> dict[s
         "name": name,
         "network": network.name,
         "state": state,
-        "broker": {key: value for key, value in broker._asdict().items() if value is not None},
+        # Only the keys in use, since an agent of the first release refuses those that it does not know.
+        "broker": {key: value for key, value in broker._asdict().items() if value or key == "tls"},
         "spool": network.file.spool.model_dump(),
         # Left out unless needed, since an agent of the first release refuses the table.
         **({"capture": {"allow": True, "every_s": capture.every_s}} if allowed else {}),

@@ -199,9 +199,10 @@ class Gateway:
         while self.log.news:
             kind, text = self.log.news.pop(0)
             self.roster.note(kind, None, text)
-        if link.problem and link.problem != self._link_problem:
-            self.roster.note("problem", None, link.problem)
-        self._link_problem = link.problem
+        problem = link.problem or link.detour
+        if problem and problem != self._link_problem:
+            self.roster.note("problem", None, problem)
+        self._link_problem = problem
         if link.ready and self._connections != link.connections:
             self._connections = link.connections
             self.roster.reconnected(now)

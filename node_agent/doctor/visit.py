@@ -10,7 +10,7 @@ from typing import Any
 
 from node_agent.doctor.findings import Finding
 from node_agent.errors import InputError
-from node_agent.mqtt.broker import Broker, explain_denial, explain_failure
+from node_agent.mqtt.broker import Broker, explain_denial, explain_failure, is_absence
 from node_agent.mqtt.link import Delivery, Link
 
 PATIENCE_S = 5.0
@@ -45,6 +45,8 @@ class Visit:
 
     def checks(self, deadline: float | None) -> Iterator[Finding]:
         """It stops at the first layer that fails."""
+        if self._broker.fallbacks:
+            yield from self._choose()
         for finding in self._layers(deadline):
             yield finding
             if finding.level == "FAIL" and not self.works:
@@ -81,6 +83,25 @@ class Visit:
                 elif len(self.heard) < _MAX_HEARD:
                     self.heard.append(delivery)
         return bool(condition())
+
+    def _choose(self) -> list[Finding]:
+        """Try each broker, and keep to the first that works, as the network does."""
+        brokers, faults = self._broker.each(), {}
+        for broker in brokers:
+            with closing(Visit(broker, self._topic, self._ping)) as visit:
+                for finding in visit.checks(None):
+                    if finding.level == "FAIL":
+                        faults[broker] = finding.text
+                    if visit.works:
+                        break
+        self._broker = next((broker for broker in brokers if broker not in faults), brokers[0])
+        return [
+            Finding("fallback", "ok", f"{broker} takes this login, and passes messages")
+            if (fault := faults.get(broker)) is None
+            else Finding("fallback", "warn" if is_absence(fault) else "FAIL", fault)
+            for broker in brokers
+            if broker != self._broker
+        ]
 
     def _layers(self, deadline: float | None) -> Iterator[Finding]:
         broker = self._broker

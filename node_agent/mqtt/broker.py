@@ -1,5 +1,6 @@
 """Where a broker is, how to log in, and what to tell the operator when that fails."""
 
+import re
 import socket
 import ssl
 import time
@@ -9,6 +10,8 @@ from typing import NamedTuple
 from node_agent.errors import InputError
 
 MAX_PASSWORD = 4096
+MAX_FALLBACKS = 8
+_ADDRESS = re.compile(r"(?:\[([0-9A-Fa-f:.]+)\]|([\w.-]{1,253})):([0-9]{1,5})")
 # OpenSSL's X509_V_ERR codes.
 _NOT_YET_VALID, _EXPIRED, _WRONG_HOST, _WRONG_ADDRESS = 9, 10, 62, 64
 
@@ -22,9 +25,27 @@ class Broker(NamedTuple):
     username: str | None = None
     password_file: str | None = None
     """A file, so that the password is in no settings, log or process argument."""
+    fallbacks: tuple[str, ...] = ()
+    """Further brokers as host:port, in order, which take the same login."""
+    cluster: bool = False
+    """Whether they all pass messages to each other."""
 
     def __str__(self) -> str:
-        return f"{self.host}:{self.port}"
+        return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
+
+    def each(self) -> "list[Broker]":
+        """This one and its fallbacks, each alone. Raises `ValueError`, with a sentence, for a bad list."""
+        if len(self.fallbacks) > MAX_FALLBACKS:
+            raise ValueError(f"broker.fallbacks is too long: name at most {MAX_FALLBACKS}")
+        brokers = [self._replace(fallbacks=())]
+        for address in self.fallbacks:
+            if not ((match := _ADDRESS.fullmatch(address)) and 0 < int(match[3]) < 65536):
+                raise ValueError(f'broker.fallbacks holds {address!r}: write it as "host:port"')
+            broker = brokers[0]._replace(host=match[1] or match[2], port=int(match[3]))
+            if str(broker).lower() in (str(other).lower() for other in brokers):
+                raise ValueError(f"broker.fallbacks names {broker} a second time: remove it")
+            brokers.append(broker)
+        return brokers
 
     def password(self) -> str | None:
         if self.password_file is None:

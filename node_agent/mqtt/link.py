@@ -4,6 +4,7 @@ Everything is QoS 0: the protocol repeats what matters, and a vote replayed from
 Callbacks do nothing but collect, so no code of the caller's runs inside paho.
 """
 
+import logging
 import random
 import secrets
 import select
@@ -18,13 +19,25 @@ from paho.mqtt.client import Client, MQTTMessage
 from paho.mqtt.enums import CallbackAPIVersion
 from paho.mqtt.reasoncodes import ReasonCode
 
-from node_agent.mqtt.broker import Broker, explain_failure, explain_refusal, explain_refused_topics
+from node_agent.mqtt.broker import (
+    Broker,
+    explain_failure,
+    explain_refusal,
+    explain_refused_topics,
+    is_absence,
+)
+from node_agent.mqtt.itinerary import STEADY_S, Itinerary
 from node_agent.mqtt.meter import Meter
 from node_agent.mqtt.subscriptions import Subscriptions
 from node_agent.protocol.control import MAX_PACKET_BYTES
 
+log = logging.getLogger(__name__)
+
 _KEEPALIVE_S = 5
 _FIRST_RETRY_S, _LAST_RETRY_S = 0.1, 5.0
+_STEP_S = 1.0
+"""The longest pause while a broker is untried, and between a scout's attempts: clients must move together."""
+_SCOUT_KEEPALIVE_S = 2
 _HOUSEKEEPING_S = 0.5
 _BURST = 256
 """Packets read in one `wait`, so that a flood cannot keep the caller from its timers."""
@@ -44,14 +57,16 @@ class Link:
     """A connection that comes back by itself, with its subscriptions, for as long as `wait` is called."""
 
     def __init__(self, broker: Broker, name: str, will: tuple[str, bytes] | None = None) -> None:
-        self.broker = broker
         self.connected = False
         self.connections = 0
         """How often the broker has let us in."""
         self.keepalive_s = _KEEPALIVE_S
         """For the next connection. A silent broker is given up after twice as long."""
 
-        self._failure: str | None = None
+        self._itinerary = Itinerary(broker)
+        self._scouts: dict[Broker, _Scout] = {}
+        self._refusal: str | None = None
+        self._hung_up = False
         self._meter = Meter(tls=broker.tls)
         self._name = name
         self._will = will
@@ -61,13 +76,25 @@ class Link:
         self._client: Client | None = None
         self._dialing: _Dial | None = None
         self._dial_at = 0.0
-        self._retry_s = _FIRST_RETRY_S
+        self._retry_s, self._last_retry_s = _FIRST_RETRY_S, _LAST_RETRY_S
         self._housekeep_at = 0.0
         self._subscriptions = Subscriptions()
         self._deliveries: list[Delivery] = []
         self._delivered_bytes = self._backlog = 0
         self._bell, self._bell_push = socket.socketpair()
         self._bell_push.setblocking(False)
+
+    @property
+    def broker(self) -> Broker:
+        """The one that is in use, or being tried."""
+        return self._itinerary.current
+
+    @property
+    def detour(self) -> str | None:
+        """Says so while a fallback stands in."""
+        if not (self.connected and (better := self._itinerary.better)):
+            return None
+        return f"The broker at {better[0]} has failed, and {self.broker} stands in: bring it back."
 
     @property
     def ready(self) -> bool:
@@ -81,8 +108,8 @@ class Link:
 
     @property
     def problem(self) -> str | None:
-        """Why the link is not ready, once an attempt has failed."""
-        return explain_refused_topics(self.broker, self.refused) if self.refused else self._failure
+        """Why the link is not ready, once an attempt has failed at every broker."""
+        return explain_refused_topics(self.broker, self.refused) if self.refused else self._itinerary.problem
 
     @property
     def bytes_sent(self) -> int:
@@ -149,6 +176,7 @@ class Link:
                 select.select([], [stream], [], 0.1)
                 client.loop_write()
         self._client, self.connected = None, False
+        self._dismiss_scouts()
         self._bell.close()
         self._bell_push.close()
 
@@ -170,27 +198,53 @@ class Link:
                 self._housekeep_at = now + _HOUSEKEEPING_S
                 self._client.loop_misc()
                 self._resubscribe()
-            if self._client.socket() is None:
-                self._retry(now, self._failure)
+                self._scout(now)
+            if self._client and self._client.socket() is None:
+                self._retry(now, self._refusal)
         elif self._dialing is None:
             if now >= self._dial_at:
                 self._dialing = _Dial(self._new_client(), self)
         elif self._dialing.done:
             dial, self._dialing = self._dialing, None
             if dial.error is None:
-                self._client, self._failure = dial.client, None
+                self._client = dial.client
+                self._itinerary.opened()
             else:
                 self._retry(now, explain_failure(self.broker, dial.error))
 
     def _retry(self, now: float, problem: str | None) -> None:
         advice = "" if self.connections or self.broker.tls else ", and whether that port needs TLS"
-        self._failure = (
-            problem or f"The broker at {self.broker} hung up or fell silent: check that it runs{advice}."
-        )
-        self._client, self.connected = None, False
+        silence = f"The broker at {self.broker} hung up or fell silent: check that it runs{advice}."
+        if self._hung_up:
+            self._itinerary.hung_up(now)
+        self._itinerary.failed(now, problem or silence)
+        if live := [broker for broker, scout in self._scouts.items() if scout.connected]:
+            self._itinerary.go_to(live[0])
+        self._dismiss_scouts()
+        self._client, self.connected, self._refusal, self._hung_up = None, False, None, False
+        pause = self._retry_s if self._itinerary.problem else min(self._retry_s, _STEP_S)
         # Jitter, so that a whole network does not knock at once when its broker returns.
-        self._dial_at = now + self._retry_s * self._jitter.uniform(0.5, 1)
-        self._retry_s = min(2 * self._retry_s, _LAST_RETRY_S)
+        self._dial_at = now + pause * self._jitter.uniform(0.5, 1)
+        self._retry_s = min(2 * self._retry_s, self._last_retry_s)
+
+    def _scout(self, now: float) -> None:
+        """Watch the better brokers, and leave for the best that is steady."""
+        for broker in self._itinerary.better if self.connected else ():
+            if broker not in self._scouts:
+                self._scouts[broker] = _Scout(broker, self)
+            if self._scouts[broker].held_for(now) >= STEADY_S:
+                # Without a goodbye, so that the will replaces the status that this broker retains.
+                stream: Any = self._client and self._client.socket()
+                self._meter.retire(stream)
+                stream.close()
+                self._client, self.connected = None, False
+                self._itinerary.go_to(broker)
+                self._dismiss_scouts()
+                return
+
+    def _dismiss_scouts(self) -> None:
+        while self._scouts:
+            self._scouts.popitem()[1].close()
 
     def _new_client(self) -> Client:
         # A random id: two boards from one SD card image would otherwise evict each other for ever.
@@ -222,14 +276,16 @@ class Link:
 
     def _on_connect(self, client: Client, data: object, flags: object, reason: ReasonCode, _: object) -> None:
         if reason.is_failure:
-            self._failure = explain_refusal(self.broker, reason.getName())
+            self._refusal = explain_refusal(self.broker, reason.getName())
             return
-        self.connected, self._failure, self._retry_s = True, None, _FIRST_RETRY_S
+        self.connected, self._retry_s = True, _FIRST_RETRY_S
+        self._itinerary.arrived()
         self.connections += 1
         self._subscriptions.forget()
         self._resubscribe()
 
-    def _on_disconnect(self, *_: object) -> None:
+    def _on_disconnect(self, client: Client, data: object, flags: object, why: ReasonCode, _: object) -> None:
+        self._hung_up |= self.connected and why.getName() != "Keep alive timeout"
         self.connected = False
 
     def _on_subscribe(
@@ -241,6 +297,29 @@ class Link:
         self._deliveries.append(Delivery(message.topic, bytes(message.payload), message.retain))
         self._delivered_bytes += len(message.payload)
         self._meter.note(message.topic, self._deliveries[-1].payload, received=True)
+
+
+class _Scout(Link):
+    """A bare login at a better broker, stepped by the link that would return there."""
+
+    def __init__(self, broker: Broker, link: Link) -> None:
+        # The link has read the login already, and a file that is being replaced must not end it.
+        super().__init__(broker._replace(tls=False, password_file=None), link._name)
+        self._itinerary = Itinerary(broker)
+        self._password, self._tls, self._meter = link._password, link._tls, link._meter
+        self.keepalive_s, self._last_retry_s = _SCOUT_KEEPALIVE_S, 2 * _STEP_S
+        self._since = 0.0
+        self._told: str | None = None
+
+    def held_for(self, now: float) -> float:
+        connections = self.connections
+        self.wait(0)
+        if self.connections != connections:
+            self._since = now
+        if self.problem and self.problem != self._told and not is_absence(self.problem):
+            self._told = self.problem
+            log.warning("%s", self.problem)  # The others may well be there.
+        return now - self._since if self.connected else 0.0
 
 
 class _Dial:
