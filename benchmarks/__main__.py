@@ -8,7 +8,7 @@ import sys
 for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ[variable] = "1"
 
-from benchmarks import agents, alarms, compute, intake, radio, tones, tracks  # noqa: E402
+from benchmarks import agents, alarms, compute, intake, links, radio, tones, tracks  # noqa: E402
 from benchmarks.figures import report  # noqa: E402
 
 BENCHMARKS = {
@@ -25,6 +25,7 @@ BENCHMARKS = {
         agents.provisioning,
         radio.radio,
         agents.long_window,
+        links.slow_links,
         tones.tones,
         tones.tone_peers,
         tones.tone_tracking,

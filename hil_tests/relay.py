@@ -1,20 +1,27 @@
-"""`relay.py PORT TARGET DELAY JITTER`: passes TCP between two loopback ports, late in each direction."""
+"""`relay.py PORT TARGET DELAY JITTER RATE`: passes TCP between two loopback ports, late in each direction.
+
+A connection gets RATE bytes a second each way, which may be inf. The rest queues here, unseen by its sender.
+"""
 
 import asyncio
+import math
 import random
 import sys
 from contextlib import suppress
 
 HOST = "127.0.0.1"
+_SLICE_S = 0.02
 
 
-async def carry(reader, writer, lateness):
+async def carry(reader, writer, lateness, rate):
     loop, queue = asyncio.get_running_loop(), asyncio.Queue()
 
     async def take():
+        free_at, most = 0.0, math.ceil(min(1 << 18, rate * _SLICE_S))
         with suppress(OSError):
-            while data := await reader.read(1 << 18):
-                queue.put_nowait((loop.time() + lateness(), data))
+            while data := await reader.read(most):
+                free_at = max(free_at, loop.time()) + len(data) / rate
+                queue.put_nowait((free_at + lateness(), data))
         queue.put_nowait(None)
 
     async def give():
@@ -26,7 +33,7 @@ async def carry(reader, writer, lateness):
     await asyncio.gather(take(), give())
 
 
-async def main(port, target, delay, jitter):
+async def main(port, target, delay, jitter, rate=math.inf):
     chance = random.Random(0)
 
     def lateness():
@@ -39,7 +46,7 @@ async def main(port, target, delay, jitter):
             near_writer.close()
             return
         await asyncio.gather(
-            carry(near_reader, far_writer, lateness), carry(far_reader, near_writer, lateness)
+            carry(near_reader, far_writer, lateness, rate), carry(far_reader, near_writer, lateness, rate)
         )
 
     server = await asyncio.start_server(serve, HOST, port)

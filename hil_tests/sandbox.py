@@ -3,6 +3,7 @@
 Each lives only as long as a process of the fleet, so nothing is left behind and the host is never touched.
 """
 
+import math
 import os
 import shutil
 import subprocess
@@ -88,12 +89,12 @@ class Wires:
 class SlowLink:
     """Puts `relay.py` between some nodes and the broker. It needs no root."""
 
-    def __init__(self, net, names, port, delay=0.0, jitter=0.0):
+    def __init__(self, net, names, port, delay=0.0, jitter=0.0, rate=math.inf):
         for name in names:
             redirect(net.nodes[name].settings, f"port = {net.broker.port}", f"port = {port}")
         script = Path(__file__).with_name("relay.py")
         self._relay = net.spawn(
-            "relay", [sys.executable, script, *map(str, (port, net.broker.port, delay, jitter))]
+            "relay", [sys.executable, script, *map(str, (port, net.broker.port, delay, jitter, rate))]
         )
         self._relay.wait_to_say("ready")
 

@@ -126,7 +126,7 @@ def test_a_fetch_goes_on_where_it_was_when_the_gateway_was_killed(fleet):
     def fetched():
         return sum(path.stat().st_size for path in node.state.glob("*.dictionary"))
 
-    wait_for(fetched, "the first chunk")
+    wait_for(lambda: fetched() >= CHUNK_BYTES, "the first chunks")
     net.gateway.kill()
     size = len(net.network.sensing("n1").to_bytes())
     assert CHUNK_BYTES <= fetched() < size - CHUNK_BYTES

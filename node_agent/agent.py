@@ -55,7 +55,10 @@ class Agent:
         max_bytes = int(settings.spool.max_mb * 2**20)
         self._spool = Spool(settings.state / "spool", max_bytes, settings.spool.flush_s, self._counters)
         self._courier = Courier(
-            self._spool, self._boot, lambda batch: self._link.publish(self._own[Channel.RESULT], batch)
+            self._spool,
+            self._boot,
+            lambda batch: self._link.publish(self._own[Channel.RESULT], batch),
+            lambda: self._link.bytes_sent,
         )
         self._courier.encode = self._encode_batch
         self._sensor = open_sensor(
@@ -133,7 +136,7 @@ class Agent:
     def _obey(self, channel: str, delivery: Delivery, now: float) -> None:
         payload = delivery.payload
         if channel == Channel.ACK:
-            self._courier.acknowledged(decode(Ack, payload).digest)
+            self._courier.acknowledged(decode(Ack, payload).digest, now)
         elif channel == Channel.ASK:
             assignment = self._assignment
             runner = assignment.runner if assignment and assignment.state == "running" else None
@@ -221,6 +224,9 @@ class Agent:
         problems = (self._version_problem, *(source.problem for source in sources if source is not None))
         return tuple(problem[:MAX_TEXT] for problem in (*problems, self._link.detour) if problem)
 
+    def _traffic(self) -> dict[str, int]:
+        return +Counter({"bytes-sent": self._link.bytes_sent, "bytes-received": self._link.bytes_received})
+
     def _status(self, now: float) -> Status:
         health, assignment = self._sensor.health, self._assignment
         status = Status(
@@ -232,7 +238,7 @@ class Agent:
             uptime=now - self._started,
             spool_bytes=self._spool.size,
             sensor_rate=health.rate,
-            counters={**self._counters, **health.counters},
+            counters={**self._counters, **health.counters, **self._traffic()},
             problems=self._problems(),
             speaks=SPOKEN,
         )

@@ -30,6 +30,7 @@ class ScriptedLink:
 
     connected = ready = True
     detour = None
+    bytes_sent = bytes_received = 0
     connections, problem, broker = 1, None, Broker("127.0.0.1")
 
     def __init__(self, script):

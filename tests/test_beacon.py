@@ -54,3 +54,15 @@ def test_a_calm_node_is_heard_rarely_but_a_fault_soon():
             beacon.hear(status(now), now, retained=False)
 
     assert sent == [1000, 1015, 1030, 1035, 1050]
+
+
+@pytest.mark.parametrize("refused", [[], ["cp/test/config/n0"]])
+def test_a_link_that_is_not_ready_carries_a_status_only_to_say_what_was_refused(refused):
+    sent = []
+    link = SimpleNamespace(
+        ready=False, refused=refused, connections=1, publish=lambda *_, **__: sent.append(1)
+    )
+    beacon = Beacon(link, "status", "ours", own)
+    beacon.step(STARTED)
+    assert len(sent) == len(refused)
+    assert not beacon.owns_name(STARTED + 60)

@@ -1,10 +1,11 @@
 """Answers each status with what that node lacks: its configuration, its next chunk, or the start.
 
-Nothing here has to be remembered. A lost message, or a gateway that dies, costs one heartbeat.
+Nothing here has to outlive the gateway. A lost message, or a gateway that dies, costs a heartbeat or two.
 """
 
 import math
 from collections.abc import Callable
+from dataclasses import dataclass, field
 
 from gateway.service.position import Position
 from gateway.service.roster import AHEAD, Roster
@@ -16,8 +17,23 @@ from node_agent.protocol.features import too_old
 from node_agent.protocol.topics import Channel
 from node_agent.pursuit.tuning import Tuning
 from node_agent.running.clock import LEEWAY_S
+from node_agent.running.pace import Pace
 
 _NO_RUN = "0" * 16
+_LEAST_CHUNK_BYTES = 1024
+_CHUNK_S = 2.0
+"""A node that fetches does not vote, so no round waits behind its chunks."""
+
+
+@dataclass
+class _Fetch:
+    """The chunk that is under way to one node."""
+
+    pace: Pace = field(default_factory=lambda: Pace(_LEAST_CHUNK_BYTES, CHUNK_BYTES, _CHUNK_S))
+    offset: int = -1
+    size: int = 0
+    sent_at: float = 0.0
+    repeated: bool = False
 
 
 class Provisioner:
@@ -36,6 +52,7 @@ class Provisioner:
         self._stop = stop
         self._position = Position(run, log, roster)
         self._told_at: dict[str, float] = {}
+        self._fetches: dict[str, _Fetch] = {}
         self._start_by = math.inf
         self._needs = run.spec.needs
 
@@ -48,6 +65,7 @@ class Provisioner:
 
     def greet(self, now: float) -> None:
         """Tell every node its configuration. Each answers with its status and its spool."""
+        self._fetches.clear()
         for name in self._roster.names:
             self.configure(name, now)
 
@@ -61,16 +79,30 @@ class Provisioner:
                 self._dismiss(name, status)
             return
         self._roster.left_out.discard(name)
+        if new:
+            self._fetches.pop(name, None)
         if status.run != self._run.token or (self._stop and status.state not in ("finished", "failed")):
             self.configure(name, now)
         elif status.state == "fetching":
-            digest = self._run.spec.nodes[name].dictionary
-            chunk = Chunk(digest, status.have, self._log.dictionary(digest, status.have, CHUNK_BYTES))
-            self._send(Channel.CHUNK, name, encode(chunk))
+            self._feed(name, status.have, now)
         elif status.state == "ready" and self._position.known:
             self.configure(name, now)
         elif status.state == "running" and status.position is not None:
             self._keep_time(name, status.position, now, new=new)
+
+    def _feed(self, name: str, have: int, now: float) -> None:
+        fetch = self._fetches.setdefault(name, _Fetch())
+        if have == fetch.offset:
+            if now < fetch.sent_at + fetch.pace.wait_s:
+                return  # That status crossed the chunk on its way.
+            fetch.pace.lost()
+        elif have == fetch.offset + fetch.size and not fetch.repeated:
+            fetch.pace.answered(fetch.size, now - fetch.sent_at)
+        digest = self._run.spec.nodes[name].dictionary
+        data = self._log.dictionary(digest, have, fetch.pace.size)
+        fetch.repeated = have == fetch.offset
+        fetch.offset, fetch.size, fetch.sent_at = have, len(data), now
+        self._send(Channel.CHUNK, name, encode(Chunk(digest, have, data)))
 
     def _keep_time(self, name: str, claimed: float, now: float, *, new: bool) -> None:
         position, guessed = self._position, self._is_lost(name)

@@ -53,7 +53,7 @@ class Beacon:
 
     def step(self, now: float) -> float:
         """Returns when to be called again at the latest."""
-        if not self._link.ready:
+        if not (self._link.ready or self._link.refused):  # If refused, the status says so.
             return now + HEARTBEAT_S
         if self._connection != self._link.connections:
             self._connection, self._unanswered_since = self._link.connections, None

@@ -1,7 +1,7 @@
 """Results wait here until the gateway has committed them.
 
 A result starts in memory, and one that is acknowledged within `flush_s` never touches the card. The rest are
-appended, in one synced write, to numbered segment files. A segment travels and is deleted whole.
+appended, in one synced write, to numbered segment files. A segment is offered and deleted whole.
 """
 
 import logging
