@@ -96,6 +96,8 @@ def recording_of(held: Samples | ArrayLike, reading: ReadOptions) -> Recording:
     for name in names_of(ReadOptions):
         if name not in _FOR_ARRAYS and getattr(reading, name) != getattr(ReadOptions, name):
             raise InputError(f"{name} is an option for files, and this is an array: leave it out.")
+    if reading.channels_in == "wrapped":
+        raise InputError("Only a text file can be wrapped, and this is an array: pass its ravel().")
     known = held if isinstance(held, Samples) else None
     array = _matrix(held, source)
     guessed = reading.channels_in is None and known is None and array.shape[1] > len(array)

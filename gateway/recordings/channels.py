@@ -10,8 +10,9 @@ import numpy as np
 from gateway.recordings.clock import Clock, is_clock_name, read_clock, timed_by, without_gaps
 from gateway.recordings.options import ReadOptions, option
 from gateway.recordings.selection import listing, select
+from gateway.recordings.split_clock import SplitClock, find_split_clock
 from gateway.recordings.survey import Kind, Profile, kind_of, survey
-from gateway.recordings.table import Grid, Table, spans
+from gateway.recordings.table import Column, Grid, Table, spans
 from gateway.recordings.timing import Lags, Trust
 from node_agent.arrays import Array, Reals
 
@@ -75,21 +76,27 @@ def choose_channels(table: Table, reading: ReadOptions) -> Channels:
     source = table.grid.source
     if not table.grid.rows:
         raise source.error("it holds no samples; check that the recording was saved")
+    if reading.channels_in == "wrapped" and table.grid.columns > 1:
+        raise source.error(
+            f"only plain numbers in a text file can be wrapped; leave out {option('channels_in')}"
+        )
     profiles = survey(table)
     kinds = [kind_of(*pair, table.grid.rows) for pair in zip(table.columns, profiles, strict=True)]
     names = [column.header or f"ch{position}" for position, column in enumerate(table.columns)]
+    if split := find_split_clock(table, profiles):
+        kinds = [split.kind if at in split.positions else kind for at, kind in enumerate(kinds)]
     if reading.columns is None:
         positions = _sensors(table, kinds, keep_flat=reading.iq)
     else:
         positions = select(reading.columns, names, source)
-    clock = _clock(table, kinds, names, profiles, exact=False)
+    clock = _clock(table, kinds, names, profiles, split, exact=False)
     lags = Lags(table.grid, clock, _stretches(table, clock, []))
     if lags.has_false_gaps(positions):
         clock = without_gaps(clock, table.grid.rows)
         lags = Lags(table.grid, clock, _stretches(table, clock, []))
     trust = lags.trust(positions)
     if trust is Trust.EACH and not clock.is_even:
-        clock = _clock(table, kinds, names, profiles, exact=True)
+        clock = _clock(table, kinds, names, profiles, split, exact=True)
         lags = Lags(table.grid, clock, _stretches(table, clock, []))
     notes = table.notes + _kind_notes(table, kinds, positions, asked=reading.columns is not None)
     notes += clock.notes + [clock.doubt] * (trust is Trust.NONE and bool(clock.doubt))
@@ -144,41 +151,47 @@ def _sensors(table: Table, kinds: Sequence[Kind], *, keep_flat: bool) -> list[in
 
 
 def _clock(
-    table: Table, kinds: Sequence[Kind], names: Sequence[str], profiles: Sequence[Profile], *, exact: bool
+    table: Table,
+    kinds: Sequence[Kind],
+    names: Sequence[str],
+    profiles: Sequence[Profile],
+    split: SplitClock | None,
+    *,
+    exact: bool,
 ) -> Clock:
     """The first time column that gives a rate, named ones first; failing that, any that shows the gaps.
 
     A counter shows lost rows better than an uneven time column does, which then gives only the rate.
     """
+    columns: dict[int, Column] = dict(enumerate(table.columns))
+    if split:
+        columns = {at: column for at, column in columns.items() if at not in split.positions}
+        columns[min(split.positions)] = split.column
+
+    def follow(position: int, *, exact: bool) -> Clock:
+        grid, at, name, wrap = table.grid, position, names[position], profiles[position].wrap
+        if split and position in split.positions:
+            grid, at, name, wrap = split.grid, 0, "+".join(names[at] for at in sorted(split.positions)), 0
+        label, is_time = f"the {kinds[position]} column {name}", kinds[position] is Kind.TIME
+        return read_clock(grid, at, columns[position], label, is_time=is_time, wrap=wrap, exact=exact)
+
     candidates = sorted(
-        (
-            kind is Kind.INDEX,
-            not (column.is_timestamp or is_clock_name(column)),
-            column.is_timestamp,
-            position,
-        )
-        for position, (kind, column) in enumerate(zip(kinds, table.columns, strict=True))
-        if kind in (Kind.TIME, Kind.INDEX)
+        (kinds[at] is Kind.INDEX, not (column.is_timestamp or is_clock_name(column)), column.is_timestamp, at)
+        for at, column in columns.items()
+        if kinds[at] in (Kind.TIME, Kind.INDEX)
     )
     clocks = []
     for is_index, is_unnamed, _, position in candidates[:3]:
         if is_unnamed and not is_index and Kind.SENSOR in kinds[:position]:
             continue  # After the sensors, a ramp with no telling name is more likely an angle or a drift.
-        label = f"the {kinds[position]} column {names[position]}"
-        column, wrap = table.columns[position], profiles[position].wrap
-        clocks.append(
-            read_clock(table.grid, position, column, label, is_time=not is_index, wrap=wrap, exact=exact)
-        )
+        clocks.append(follow(position, exact=exact))
         if clocks[-1].rate and (clocks[-1].is_even or exact):
             return clocks[-1]
     timed = next((clock for clock in clocks if clock.rate), None)
     if timed is None:
         return clocks[0] if clocks else Clock()
     for index in (position for is_index, *_, position in candidates[:3] if is_index):
-        column, label = table.columns[index], f"the index column {names[index]}"
-        counter = read_clock(
-            table.grid, index, column, label, is_time=False, wrap=profiles[index].wrap, exact=True
-        )
+        counter = follow(index, exact=True)
         if counter.counts and dict(counter.gaps).keys() > dict(timed.gaps).keys():
             return timed_by(counter, timed, table.grid.rows)
     return timed
@@ -188,7 +201,9 @@ def _rate(stated: float | None, measured: float | None, notes: list[str]) -> flo
     if stated and measured and abs(stated - measured) > stated * RATE_TOLERANCE:
         notes.append(f"it states {stated:.7g} Hz, but its time column gives {measured:.7g} Hz, which counts")
         return measured
-    return stated or measured
+    # A rate of many digits comes from a rounded interval, and the time column knows better.
+    is_round = stated and float(f"{stated:.6g}") == stated
+    return stated if is_round else measured or stated
 
 
 def _gaps(table: Table, clock: Clock, notes: list[str]) -> list[tuple[int, int]]:

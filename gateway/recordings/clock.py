@@ -40,11 +40,11 @@ _UNITS = {
     word: seconds
     for seconds, words in (
         (1.0, "s sec secs second seconds"),
-        (1e-3, "ms msec millis millisecond milliseconds"),
-        (1e-6, "us µs μs usec micros microsecond microseconds"),
-        (1e-9, "ns nsec nanos nanosecond nanoseconds"),
-        (60.0, "min minutes"),
-        (3600.0, "h hours"),
+        (1e-3, "ms msec msecs millis millisecond milliseconds"),
+        (1e-6, "us µs μs usec usecs micros microsecond microseconds"),
+        (1e-9, "ns nsec nsecs nanosec nanos nanosecond nanoseconds"),
+        (60.0, "min minute minutes"),
+        (3600.0, "h hour hours"),
     )
     for word in words.split()
 }
@@ -144,9 +144,21 @@ def _with_rate(clock: Clock, walk: "_Walk", column: Column) -> Clock:
 
 
 def _may_be_days(first: float, step: float) -> bool:
-    """A spreadsheet's days since 1900 look like an uptime, but their steps are short or round in seconds."""
+    """A spreadsheet's days since 1900 look like an uptime in seconds. Only the step tells them apart."""
     seconds = step * 86400
-    return 36526 < first < 73051 and (seconds < 8 or abs(math.remainder(seconds, 5)) < 0.05)
+    is_too_fast = seconds < 1.6 or (seconds < 8 and abs(math.remainder(1 / step, 100)) > 2)
+    return 36526 < first < 73051 and (is_too_fast or _is_customary(seconds))
+
+
+def _is_customary(seconds: float) -> bool:
+    """Whether people set loggers to this interval: a whole part of a minute, an hour or a day."""
+    parts = (
+        unit * count
+        for unit, whole in ((1, 60), (60, 60), (3600, 24))
+        for count in range(1, whole + 1)
+        if not whole % count
+    )
+    return any(math.isclose(seconds, part, rel_tol=0.005) for part in parts)
 
 
 def without_gaps(clock: Clock, rows: int) -> Clock:
@@ -296,16 +308,22 @@ def _units_of(column: Column) -> list[str]:
     return [(bracketed[1] if bracketed else column.header).lower()]
 
 
+def named_unit(column: Column) -> float | None:
+    """The seconds in the unit that a column's header names."""
+    words = (*_units_of(column), *reversed(_words(column.header)))
+    return next((_UNITS[word] for word in words if word in _UNITS), None)
+
+
 def _stated_unit(column: Column, first: float, step: float) -> float | None:
     """The seconds in one unit of a time column."""
-    if column.is_timestamp:
-        return 1.0
-    for word in (*_units_of(column), *reversed(_words(column.header))):
-        if word in _UNITS:
-            return _UNITS[word]
+    if named := 1.0 if column.is_timestamp else named_unit(column):
+        return named
     for unit in (1.0, 1e-3, 1e-6, 1e-9):
         if 1e9 < first * unit < 4e9 and (unit < 1 or step < 1):  # Counted from 1970.
-            return unit
+            # A phone's uptime in nanoseconds can be as large, and would make the steps very long.
+            seconds = step * unit
+            is_uptime = unit > 1e-9 and step > 2e5 and seconds > 1.5
+            return None if is_uptime and not (seconds > 59 and _is_customary(seconds)) else unit
     return None
 
 

@@ -8,7 +8,7 @@ from node_agent.errors import InputError
 
 DECIMAL_MARKS = {"point": ".", "comma": ","}
 DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "pipe": "|", "space": " "}
-ORIENTATIONS = ("columns", "rows")
+ORIENTATIONS = ("columns", "rows", "wrapped")
 RAW_FORMATS = {"cf32": "<f4", "cf64": "<f8", "cs16": "<i2", "cs8": "i1", "cu8": "u1"}
 """Headerless I/Q, as SDR tools name it: the type of each half of a sample."""
 

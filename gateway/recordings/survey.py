@@ -17,9 +17,10 @@ _INDEX_NAME = re.compile(
     r"|[nik]|unnamed: 0",
     re.IGNORECASE,
 )
+_RAMP_NAME = re.compile(r"saw|ramp|angle|phase|pos|enc", re.IGNORECASE)
 _MIN_FILLED = 0.02
 _MIN_RAMP = 8
-_LEAST_WRAP = 256
+_LEAST_WRAP, _LEAST_CLOCK_WRAP = 16, 256
 _MAX_FLAG_SPAN = 8
 
 
@@ -124,8 +125,15 @@ def _ramp(column: Column, profile: Profile) -> Kind | None:
     # Without a telling name, a ramp that falls again and again is a sawtooth.
     if profile.is_whole and profile.unit_steps >= 0.9 * steps and (is_named_index or profile.falls <= 1):
         return Kind.INDEX
-    if not column.header and profile.wrap >= _LEAST_WRAP and profile.unit_steps >= 0.7 * steps:
+    if (
+        profile.wrap >= _LEAST_WRAP
+        and profile.unit_steps >= 0.7 * steps
+        and not _RAMP_NAME.search(column.header)
+    ):
         return Kind.INDEX
+    is_steady = min(profile.rises, profile.even_steps) >= 0.9 * steps and profile.low >= 0
+    if not column.header and profile.wrap >= _LEAST_CLOCK_WRAP and is_steady:
+        return Kind.TIME
     is_regular = profile.wrap or profile.even_steps >= steps / 2
     if is_named_index and profile.is_whole and is_regular and profile.rises >= 0.8 * steps:
         return Kind.INDEX

@@ -6,12 +6,15 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
+from gateway.recordings.clock import is_clock_name
 from gateway.recordings.decoding import as_western, has_stray_bytes
 from gateway.recordings.options import option
 from gateway.recordings.source import Source
-from gateway.recordings.text.cells import Content, content_of
+from gateway.recordings.table import Column
+from gateway.recordings.text.cells import Content, content_of, number_in
 from gateway.recordings.text.layout import TextLayout, no_samples
 from gateway.recordings.text.lines import Line, cells_of, comment_in
+from gateway.recordings.text.stated import stated_rate
 
 MAX_NAME = 200
 
@@ -19,21 +22,8 @@ _UNIT = re.compile(
     r"[(\[].*[)\]]|[nuµμmckM]?(s|V|A|g|m|N|Pa|Hz|W|T|bar|rad)([/*·^²].*)?|[°º].?|deg.*|%|-|dB.*|units?"
     r"|(?i:(milli|micro)?(sec(ond)?|volt|amp(ere)?|strain)s?|rpm|counts?|lsb|kg|min|psi|a\.u\.)"
 )
-_RATE = re.compile(
-    r"(?:\bsampl\w*[ _]?(?:rate|freq\w*)|\bfs|^\W*(?:data_)?rate)"
-    r"(?:[ _]*[(\[]?(?P<before>[kM]?)Hz[)\]]?)?[\s:=,;\"]+"
-    r"(?P<value>\d+(?:\.\d+)?(?:e[+-]?\d\d?)?)(?![.,]?\d| \d)"
-    r"[\s,;\"]*(?:(?P<after>[kM]?)(?:Hz|S/s|Sa/s|sps)|$)",
-    re.IGNORECASE,
-)
-_INTERVAL = re.compile(
-    r"\b(?:dt|tinterval|delta_x|sampl\w*[ _]?(?:interval|period))[\s:=,;\"]+"
-    r"(?P<value>\d*\.?\d+(?:e[+-]?\d\d?)?) ?(?:(?P<prefix>[mun]?)s(?:ec)?\b|[\s,;\"]*$|(?=\t))",
-    re.IGNORECASE,
-)
-# How PEER, K-NET, CSMIP and UFF 58 announce one channel that runs on from line to line.
-_WRAPPED = re.compile(
-    r"\bNPTS\s*[=,].*\bDT\b|^Scale Factor\s+\d+\(gal\)|(?i:points of .* equally spaced)|^ {4}58 *$"
+_PREFIX = re.compile(
+    r"\W*|[;!$@*].*|.*[:=]|\W*(head(er|ing)s?|col(umn)?s|fields|names|labels?)\W*", re.IGNORECASE
 )
 
 
@@ -52,7 +42,6 @@ class Heading:
 def find_heading(layout: TextLayout, source: Source) -> Heading:
     head = layout.head
     start = _first_sample(layout, source)
-    _refuse_wrapped(layout, source)
     notes = []
     if (numbers := _numbering(head[start:], layout)) is not None:
         notes.append(f"line {head[start].number} numbers the columns, and is not read as samples")
@@ -79,6 +68,18 @@ def find_heading(layout: TextLayout, source: Source) -> Heading:
         [tidy_name(cell) for cell in _labels(line, layout)] if line else []
         for line in (names_line, units_line)
     )
+    if len(names) == layout.width + 1 and names[-1] and layout.contents[0] is not Content.EMPTY:
+        notes.append(
+            f"the header has one name more than the rows have cells; {names[0]} is taken for column 0"
+        )
+    if (
+        names_line
+        and sum(content_of(name) is Content.WORD for name in names) == 1
+        and any(re.fullmatch(r"-?\d+[.,]\d+", name) for name in names)
+    ):
+        notes.append(
+            f"line {names_line.number} is read as names; if it holds samples, empty its cell of text"
+        )
     texts = frozenset(line.text for line in above if _has_words(line, layout))
     return Heading(head[len(above)].number, names, units, stated_rate(above), notes, texts)
 
@@ -94,34 +95,6 @@ def code_page_note() -> str:
     return (
         f"the names are not UTF-8 and are read as Windows-1252; if they look wrong, set {option('encoding')}"
     )
-
-
-def stated_rate(lines: Sequence[Line]) -> float | None:
-    for line in lines:
-        if match := _RATE.search(line.text[:MAX_NAME]):
-            prefix = match["after"] or match["before"] or ""
-            return float(match["value"]) * {"k": 1e3, "K": 1e3, "M": 1e6, "m": 1e-3, "": 1}[prefix] or None
-    for line in lines:
-        # A long interval without a unit is as likely in milliseconds as in seconds.
-        match = _INTERVAL.search(line.text[:MAX_NAME])
-        if match and (value := float(match["value"])) and (match["prefix"] is not None or value < 0.1):
-            return {"m": 1e3, "u": 1e6, "n": 1e9, "": 1}[(match["prefix"] or "").lower()] / value
-    for names, values in pairwise(lines):  # Rigol writes the interval below its name.
-        below = dict(zip(names.text.strip().split(","), values.text.split(","), strict=False))
-        if "Start" in below and re.fullmatch(r"[1-9]\.\d+[eE][+-]\d\d", below.get("Increment", "").strip()):
-            return 1 / float(below["Increment"])
-    return None
-
-
-def _refuse_wrapped(layout: TextLayout, source: Source) -> None:
-    if layout.delimiter != " " or layout.width < 3:
-        return
-    for line in layout.head:
-        if comment_in(line.text) is None and _WRAPPED.search(line.text[:MAX_NAME]):
-            raise source.error(
-                f"line {line.number} announces one channel that is wrapped over {layout.width} columns; "
-                "save it with one sample on each line"
-            )
 
 
 def _first_sample(layout: TextLayout, source: Source) -> int:
@@ -165,6 +138,8 @@ def _is_sample(line: Line, layout: TextLayout) -> bool:
     if content_of(cells[0]) is Content.WORD and layout.contents[0] is Content.WORD and empty:
         return False  # An export detail, padded to the table's width.
     # One bad cell leaves a row of samples; "time,1,2,3" and "Gain,1,1,1" are none.
+    if contents == [Content.NUMBER, Content.WORD] and re.search(r"\d[.,]\d", cells[0]):
+        return True
     return not words or (
         words == 1 < len(contents) - 1 and (contents[0] is not Content.WORD or _has_digit(cells[0]))
     )
@@ -198,8 +173,8 @@ def _labels(line: Line, layout: TextLayout) -> list[str]:
     if layout.width == 1:
         return [text.strip().strip('"')]
     cells = cells_of(text, layout.delimiter)
-    if len(cells) == layout.width + 1 and re.fullmatch(r"(?i)\W*(headers?|columns|fields)\W*", cells[0]):
-        return cells[1:]  # The first cell names the line, and no column.
+    if _has_prefix(cells, layout):
+        return cells[1:]
     if (
         len(cells) == layout.width - 1 > 1
         and text.startswith('"')
@@ -214,6 +189,39 @@ def _labels(line: Line, layout: TextLayout) -> list[str]:
         cells = max((re.split(pattern, text.strip()) for pattern in (r",\s*", r"\s+")), key=len)
         return cells if len(cells) == layout.width else []
     return cells
+
+
+def _has_prefix(cells: Sequence[str], layout: TextLayout) -> bool:
+    """Whether a header's one cell too many is its first, which names the line and no column."""
+    if len(cells) != layout.width + 1 or not cells[-1].strip() or layout.contents[0] is Content.EMPTY:
+        return False
+    if layout.delimiter == " " and any(
+        content_of(cell) is not Content.WORD or cell[0] in "([" for cell in cells[1:]
+    ):
+        return False
+    if _is_clock(cells[0]):
+        return False
+    if _PREFIX.fullmatch(cells[0].strip()[:MAX_NAME]):
+        return True
+    # Otherwise only the clock shows it, by its name standing one place to the right of its readings.
+    return any(
+        _is_clock(cells[at + 1]) and _rises(layout, at) and not _rises(layout, at + 1)
+        for at in range(min(3, layout.width - 1))
+    )
+
+
+def _is_clock(name: str) -> bool:
+    return is_clock_name(Column(name.strip())) or name.strip().lower() in ("index", "sample", "seq")
+
+
+def _rises(layout: TextLayout, position: int) -> bool:
+    rows = (cells_of(line.text, layout.delimiter) for line in layout.head[len(layout.head) // 2 : -1][-100:])
+    cells = (row[position] for row in rows if len(row) == layout.width)
+    values = [
+        value for cell in cells if isinstance(value := number_in(cell, layout.decimal_mark or "."), float)
+    ]
+    is_rising = len(set(values)) > 2 and values == sorted(values)
+    return is_rising or layout.contents[position] is Content.TIMESTAMP
 
 
 def _names_and_units(above: Sequence[Line], layout: TextLayout) -> tuple[Line | None, Line | None]:

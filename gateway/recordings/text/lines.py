@@ -20,8 +20,7 @@ _MIN_HOLE = 64
 _MAX_CELL_LINES = 8
 _OPENS_QUOTE = re.compile(r'(^|[,;\t|]) ?"([^"]|"")*$')
 _CLOSES_QUOTE = re.compile(r'([^"]|"")*"([,;\t|]|$)')
-_MONITOR_STAMP = re.compile(r"([\d:.]{12}) -> (?: *[A-Za-z]\w*(?:, ?[A-Za-z]\w*)+ ?[=:] *)?")
-"""The time that the Arduino IDE puts before each line, and any label such as "X,Y,Z=" after it."""
+_MONITOR_STAMP = re.compile(r"[\d:.]{12} -> ")  # As the Arduino IDE puts the time before each line.
 _COMMENT = re.compile(r"\s*(#(?![A-Z/0]+[!?]|N/A|NV\b|#)|%|//)+")
 
 
@@ -39,8 +38,7 @@ def read_lines(source: Source, reading: ReadOptions) -> Iterator[Line]:
 
 
 def cells_of(text: str, delimiter: str) -> list[str]:
-    if stamp := _MONITOR_STAMP.match(text):
-        text = stamp[1] + delimiter + text[stamp.end() :]
+    text = text.replace(" -> ", delimiter, 1) if _MONITOR_STAMP.match(text) else text
     if '"' in text and text.count('"') % 2 == 0:
         try:
             padless = text.replace("\t", " ").strip() if delimiter == " " else text

@@ -22,10 +22,13 @@ from gateway.recordings.table import (
 )
 from gateway.recordings.text.cells import Content, content_of
 from gateway.recordings.text.converter import Converter
-from gateway.recordings.text.heading import code_page_note, find_heading, stated_rate, tidy_name
+from gateway.recordings.text.heading import Heading, code_page_note, find_heading, tidy_name
+from gateway.recordings.text.labels import find_labels
 from gateway.recordings.text.layout import MAX_HEAD_LINES, TextLayout, find_layout, no_samples
 from gateway.recordings.text.lines import HOLE, MAX_LINE, Line, cells_of, comment_in, read_lines
 from gateway.recordings.text.rows import Rows
+from gateway.recordings.text.stated import stated_rate
+from gateway.recordings.text.wrapped import read_announced, read_wrapped, refuse_wrapped
 from node_agent.arrays import Array
 
 _BATCH_CELLS = 1 << 15
@@ -37,11 +40,28 @@ def read_delimited(source: Source, reading: ReadOptions) -> Table:
             f"it is not text, WAV, NPY, NPZ or MAT; "
             f"for bare I/Q samples, give their type with {option('raw')}"
         )
-    layout = find_layout(read_lines(source, reading), source, reading)
+    lines = partial(read_lines, source, reading)
+    layout = find_layout(lines(), source, reading)
+    if reading.channels_in in (None, "wrapped") and (table := read_announced(source, layout.head, lines())):
+        return table
+    if reading.channels_in != "rows" and (labelled := find_labels(layout, source, reading)):
+        plain = labelled.plain(lines())
+        return _channels_in_columns(
+            source, labelled.layout, labelled.heading, plain, replace(reading, decimal="point")
+        )
     if (reading.channels_in or _orientation(source, layout, reading)) == "rows":
         return _channels_in_rows(source, layout, reading)
     check_width(layout.width, source)
-    return _channels_in_columns(source, layout, reading)
+    heading = find_heading(layout, source)
+    above = [line for line in layout.head if line.number < heading.first_line]
+    if reading.channels_in == "wrapped":
+        if layout.decimal_mark == ",":
+            raise source.error("a wrapped channel is read only with decimal points; replace its commas")
+        return read_wrapped(source, above, lines())
+    table = _channels_in_columns(source, layout, heading, lines(), reading)
+    if reading.channels_in is None and (layout.delimiter == " " or not heading.names):
+        refuse_wrapped(table, above)
+    return table
 
 
 def _orientation(source: Source, layout: TextLayout, reading: ReadOptions) -> str:
@@ -58,8 +78,9 @@ def _orientation(source: Source, layout: TextLayout, reading: ReadOptions) -> st
     return "rows"
 
 
-def _channels_in_columns(source: Source, layout: TextLayout, reading: ReadOptions) -> Table:
-    heading = find_heading(layout, source)
+def _channels_in_columns(
+    source: Source, layout: TextLayout, heading: Heading, lines: Iterable[Line], reading: ReadOptions
+) -> Table:
     rows, converter = Rows(source, layout, heading), Converter(source, layout, reading)
     check_width(rows.width, source)
     described = zip_longest(range(rows.width), heading.names, heading.units, layout.contents)
@@ -79,7 +100,7 @@ def _channels_in_columns(source: Source, layout: TextLayout, reading: ReadOption
         ]
         return np.stack(converted, axis=1)
 
-    stream, size = rows.read(read_lines(source, reading)), max(32, _BATCH_CELLS // (rows.width + 4))
+    stream, size = rows.read(lines), max(32, _BATCH_CELLS // (rows.width + 4))
     batches = iter(lambda: list(islice(stream, size)), [])
     grid = spill(source, map(block, batches), rows.width, is_complex=layout.is_complex)
     return Table(

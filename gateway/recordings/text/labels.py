@@ -1,0 +1,150 @@
+"""Lines that label their values, as a serial monitor or plotter shows them: `x:1,y:2` or `X,Y= 1,2`."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+
+from gateway.recordings.options import ReadOptions, option
+from gateway.recordings.source import Source
+from gateway.recordings.text.cells import Content, content_of
+from gateway.recordings.text.heading import Heading, tidy_name
+from gateway.recordings.text.layout import TextLayout
+from gateway.recordings.text.lines import Line, cells_of, comment_in
+from gateway.recordings.text.stated import stated_rate
+
+Wording = tuple[str, ...]
+"""The text before each value of a line."""
+
+_VALUES = {
+    mark: re.compile(
+        r"(?<![\w^.])((?:\d{4}-\d\d-\d\d[T ])?\d\d?:\d\d(?::\d\d)?(?:\.\d+)?"
+        rf"|(?>[+-]?(?:\d+(?:[{mark}]\d+)?|\.\d+)(?:e[+-]?\d+)?|-?(?:nan|inf|ovf)\b(?!>))(?! ?[:=]))",
+        re.IGNORECASE,
+    )
+    for mark in ".,"
+}
+_COLOUR = re.compile(r"\x1b\[[\d;]*m")
+_LABEL = re.compile(r"([^\W\d][\w ./-]{0,40}?)(?: ?[(\[][^()\[\]]{1,12}[)\]])?\"?(?: ?[:=][ (\[]*)?$")
+_LISTED = re.compile(r"\w+(?:, ?\w+)+(?=\W*$)")
+_LONGEST_LINE = 2000
+_LEAST_SHARE = 0.8
+
+
+@dataclass(frozen=True)
+class Labelled:
+    """A file's lines as a plain table. Kinds of line that take turns stand side by side in it."""
+
+    layout: TextLayout
+    heading: Heading
+    wordings: list[Wording]
+    mark: str
+
+    def plain(self, lines: Iterable[Line]) -> Iterator[Line]:
+        row: dict[Wording, list[str]] = {}
+        last = Line(0, "")
+        for line in lines:
+            if line.number < self.heading.first_line or not line.text.strip():
+                continue
+            wording, values = _parts(line.text, self.mark)
+            kind = wording if wording in self.wordings else self._damaged(wording)
+            if kind is None:
+                yield line._replace(text="#")
+                continue
+            if row and self.wordings.index(kind) <= self.wordings.index(next(reversed(row))):
+                yield self._joined(last, row)
+            row[kind], last = values if kind == wording else [], line
+            if kind == self.wordings[-1]:
+                yield self._joined(last, row)
+
+    def _damaged(self, wording: Wording) -> Wording | None:
+        """The kind of line of which this is a part. Its samples are missing, and move no others."""
+        labels = set(map(_label, wording)) - {""}
+        return next((kind for kind in self.wordings if labels.intersection(map(_label, kind))), None)
+
+    def _joined(self, line: Line, row: dict[Wording, list[str]]) -> Line:
+        """Empties `row`."""
+        cells = (cell for kind in self.wordings for cell in row.pop(kind, None) or ["NA"] * len(kind))
+        return line._replace(text="\t".join(cells).replace(",", "."))
+
+
+def find_labels(layout: TextLayout, source: Source, reading: ReadOptions) -> Labelled | None:
+    """None unless reading the lines as cells would lose values, or mix those of different labels."""
+    mark = "," if reading.decimal == "comma" else "."
+    parsed = [(line, *_parts(line.text, mark)) for line in layout.head]
+    counts = Counter(wording for _, wording, _ in parsed if wording)
+    most = max(counts.values(), default=0)
+    wordings = [wording for wording, count in counts.items() if count >= max(3, _LEAST_SHARE * most)]
+    if not wordings or not all(any(map(_label, wording)) for wording in wordings):
+        return None
+    rows = [[values for _, wording, values in parsed if wording == kind] for kind in wordings]
+    columns = [column for each in rows for column in zip(*each, strict=True)]
+    first = next(index for index, (_, wording, _) in enumerate(parsed) if wording == wordings[0])
+    above, line = layout.head[:first], layout.head[first]
+    if 2 * sum(map(len, rows)) < len(parsed) - first or (above and _is_header(above[-1], line, layout)):
+        return None
+    cells = zip(cells_of(line.text, layout.delimiter), layout.contents, strict=False)
+    texts = " ".join(cell for cell, usual in cells if usual is Content.WORD)
+    fused = _parts(texts, ".")[1]
+    is_lost = any(len(set(column)) > 2 and column[0].split(",")[0] in fused for column in columns)
+    if len(wordings) == 1 and not is_lost:
+        return None
+    commas = "".join("," if text == "," else " " for wording in wordings for text in wording)
+    if (
+        "," in commas
+        and ",," not in commas
+        and not reading.decimal
+        and not any("." in each[0] for each in columns)
+    ):
+        raise source.error(
+            f"commas on line {line.number} may be decimal marks; set {option('decimal')} to comma or point"
+        )
+    contents = [
+        Content.TIMESTAMP if content_of(each[0]) is Content.TIMESTAMP else Content.NUMBER for each in columns
+    ]
+    names = [name for wording in wordings for name in _names(wording)]
+    notes = [f"passed over what stands above the samples, which begin on line {line.number}"] * bool(above)
+    return Labelled(
+        replace(
+            layout, delimiter="\t", width=len(names), contents=contents, decimal_mark=".", is_complex=False
+        ),
+        Heading(line.number, names, [], stated_rate(above), notes),
+        wordings,
+        mark,
+    )
+
+
+def _parts(text: str, mark: str) -> tuple[Wording, list[str]]:
+    if len(text) > _LONGEST_LINE or comment_in(text) is not None:
+        return (), []
+    parts = _VALUES[mark].split(_COLOUR.sub("", text))
+    return tuple(" ".join(part.split()) for part in parts[:-1:2]), parts[1::2]
+
+
+def _label(text: str) -> str:
+    match = _LABEL.search(text[-80:])
+    return tidy_name(match[1]) if match else ""
+
+
+def _is_header(above: Line, line: Line, layout: TextLayout) -> bool:
+    """Whether these are the names and first row of a plain table, in which only a remark has a label."""
+    names, cells = (cells_of(each.text, layout.delimiter) for each in (above, line))
+    is_named = len(names) == len(cells) > 1 and all(content_of(name) is Content.WORD for name in names[1:])
+    return (
+        is_named
+        and ":" not in cells[0].strip("0123456789:")
+        and "=" not in cells[0]
+        and layout.delimiter != " "
+    )
+
+
+def _names(wording: Wording) -> list[str]:
+    """A label names the values up to the next: one each if it lists as many, and otherwise by number."""
+    starts = [index for index, text in enumerate(wording) if _label(text)]
+    names = [""] * starts[0]
+    for start, end in zip(starts, [*starts[1:], len(wording)], strict=True):
+        label, count = _label(wording[start]), end - start
+        listed: Sequence[str] = match[0].split(",") if (match := _LISTED.search(wording[start][-80:])) else ()
+        numbered = [label] if count == 1 else [f"{label}{index + 1}" for index in range(count)]
+        names += map(tidy_name, listed) if len(listed) == count else numbered
+    return names
