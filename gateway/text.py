@@ -7,6 +7,12 @@ def plural(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
+def duration(seconds: float) -> str:
+    units = (("days", 86400), ("hours", 3600), ("minutes", 60))
+    unit, size = next((each for each in units if seconds >= 2 * each[1]), ("seconds", 1))
+    return f"{seconds / size:,.1f} {unit}"
+
+
 def printable(text: str) -> str:
     """Text from a file or a node must not steer the terminal."""
     return "".join(letter if letter.isprintable() else " " for letter in text)

@@ -126,9 +126,9 @@ class SmallDisk:
         (self.path / "ballast").unlink()
 
 
-def reboot(node, wrapper=()):
+def reboot(node, wrapper=(), folder=None):
     """At its next start the agent finds another boot id, and a monotonic clock that has begun again."""
-    boot = node.settings.with_name("boot_id")
+    boot = (folder or node.settings.parent) / "boot_id"
     boot.write_text(f"{uuid.uuid4()}\n")
     script = 'mount --bind "$0" /proc/sys/kernel/random/boot_id && exec "$@"'
     unshare = _unshare("--mount", "--time", f"--monotonic={1 - int(time.monotonic())}")

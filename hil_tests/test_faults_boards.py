@@ -45,9 +45,10 @@ def test_stepping_a_wall_clock_by_a_year_disturbs_no_frame(fleet):
     assert years[0] < years[1]
     assert all(began - 1 < result["utc"] < time.time() for result in net.results())
 
-    gateway.step(+1)  # The log is dated by this clock alone.
+    gateway.step(+1)
     last = net.wait_frames(3, wait_made(net.nodes["n0"], 1))[-1]
     assert last["utc"] > began + YEAR_S
+    assert last["utc_estimated"]
     frames = [(row["frame"], row["nodes"], row["agreement"], row["missing"]) for row in net.frames(first)]
     assert frames == [(number, 3, 1.0, []) for number in range(first + 1, frames[-1][0] + 1)]
     assert_nothing_lost(net)

@@ -16,6 +16,7 @@ from gateway.service.collector import Collector
 from gateway.service.committer import Committer
 from gateway.service.roster import Roster
 from gateway.store.dating import Dating
+from gateway.store.machine_clock import MachineClock
 from gateway.store.reader import LogReader
 from gateway.store.retention import prune
 from gateway.store.writer import LogWriter
@@ -179,6 +180,7 @@ def test_the_gateway_prunes_when_it_starts_and_as_it_goes_on(desk, monkeypatch, 
     for today, days, oldest in ((5, range(6), first), (6, [6], later)):
         log_days(desk, days)
         monkeypatch.setattr(time, "time", lambda today=today: NOON + today * DAY)
+        monkeypatch.setattr(MachineClock, "uptime", lambda _, today=today: today * DAY)
         committer.commit(today * DAY, (), None)
         assert days_left(desk) == [*range(oldest, today + 1)]
 

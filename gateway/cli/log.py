@@ -1,14 +1,18 @@
 """`copursuit log`."""
 
 import os
+import re
+import time
 from pathlib import Path
 
 import click
 
+from gateway.cli.period_options import SECONDS
 from gateway.cli.shared import log_argument, log_of, note
 from gateway.text import plural
 
 _PATH = click.Path(path_type=Path)
+_FRAME = click.IntRange(0, 2**32)
 
 
 @click.group()
@@ -77,6 +81,56 @@ def import_(log: Path, sources: tuple[Path, ...], node: str | None) -> int:
     if counted["strays"]:
         note(f"Left {plural(counted['strays'], 'result')} of no run of {log}: name their log first.")
     return int(counted["strays"] > 0)
+
+
+def _shift(context: click.Context, parameter: click.Parameter, text: str | None) -> float | None:
+    if text is None:
+        return None
+    part = r"(\d{1,11}(?:\.\d+)?)([smhd])"
+    if text != "0" and not re.fullmatch(rf"[+-]?(?:{part}){{1,4}}", text):
+        raise click.BadParameter(f"{text!r} is no length of time: write 3d, 2h30m, -90s or 0")
+    seconds = sum(float(count) * SECONDS[unit] for count, unit in re.findall(part, text))
+    return -seconds if text.startswith("-") else seconds
+
+
+@command.command()
+@log_argument
+@click.option("--by", callback=_shift, metavar="TIME", help="Add this to the dates: 3d, 2h30m, -90s or 0.")
+@click.option("--run", "number", type=int, help="With --by. [default: the last]")
+@click.option("--first", type=_FRAME, help="With --by, the first frame to move.")
+@click.option("--last", type=_FRAME, help="With --by, the last frame to move.")
+def redate(log: Path, by: float | None, number: int | None, first: int | None, last: int | None) -> None:
+    """Correct the dates that a wrong clock gave.
+
+    On the gateway's machine, once its date is right, this needs no option and is safe to repeat.
+    With --by it moves a run's frames by as much as you say, each time, and trusts their dates from then on.
+    """
+    from gateway.store.reader import LogReader
+    from gateway.store.redating import correct_frames, finish_redating, still_doubted
+    from gateway.store.timekeeper import Timekeeper
+    from gateway.store.writer import LogWriter
+
+    if by is None and (number, first, last) != (None, None, None):
+        raise click.UsageError("Say how far those frames are to move, as in `--by 3d`")
+    with LogReader(log) as reader:
+        run = reader.run(number)
+    with LogWriter(log, guest=True) as writer:
+        count = finish_redating(writer)
+        with writer.transaction():
+            if by is None:
+                news = Timekeeper(writer).vouch()
+            else:
+                first, last = correct_frames(writer.db, run, first or 0, 2**32 if last is None else last, by)
+                news = [f"The clock of frames {first} to {last} is corrected by hand, by {by:+,.1f} s."]
+            writer.add_network_events(run, [(time.time(), "clock", None, text) for text in news])
+        for text in news:
+            note(text)
+        note(f"Dated {plural(count + finish_redating(writer), 'frame')} of {log} again.")
+        for run_id, low, high in still_doubted(writer.db):
+            note(
+                f"Nothing ties frames {low} to {high} of run {run_id} to this clock, so they stay marked: "
+                f"give --run {run_id} --first {low} --last {high} and --by."
+            )
 
 
 @command.command("drop-strays")

@@ -14,7 +14,7 @@ from gateway.cli.shared import note
 if TYPE_CHECKING:
     from gateway.store.reader import LogReader, Run
 
-_SECONDS = {"s": 1, "m": 60, "h": 3600, "d": 86400}
+SECONDS = {"s": 1, "m": 60, "h": 3600, "d": 86400}
 _Item = TypeVar("_Item")
 
 
@@ -22,7 +22,7 @@ def _moment(context: click.Context, parameter: click.Parameter, text: str | None
     if text is None:
         return None
     if ago := re.fullmatch(r"(\d{1,9}(?:\.\d+)?) ?([smhd])", text.strip()):
-        return time.time() - float(ago[1]) * _SECONDS[ago[2]]
+        return time.time() - float(ago[1]) * SECONDS[ago[2]]
     try:
         moment = datetime.fromisoformat(text.upper().strip().removesuffix("UTC").rstrip())
     except ValueError:

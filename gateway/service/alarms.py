@@ -1,7 +1,6 @@
 """Tells readers of the alarms: each change once it is committed, and the present state, retained."""
 
 import logging
-import time
 from collections import deque
 from collections.abc import Callable, Iterable, Sequence
 
@@ -33,7 +32,7 @@ class Herald:
         # A network that never had alarms keeps off their topics, which its broker may not allow.
         self._silent = not alarms and not present_alarms(writer.db)
         with writer.transaction():
-            self._unsent = deque(set_alarms(writer.db, run, alarms, time.time()), _MAX_UNSENT)
+            self._unsent = deque(set_alarms(writer.db, run, alarms, writer.now()), _MAX_UNSENT)
         self._told: tuple[int, str] | None = None
 
     def tell(self, frames: Iterable[tuple[Run, Frame]]) -> None:

@@ -3,7 +3,6 @@
 import logging
 import math
 import sqlite3
-import time
 from collections.abc import Callable, Iterable
 
 from gateway.service.fetch import Fetch, Pieces
@@ -53,12 +52,12 @@ class Captures:
         if piece.request in self._own:
             fetch, reason = self._own[piece.request]
             pieces, had = fetch.pieces, node in fetch.pieces.taken
-            fetch.hear(node, piece, now, time.time())
+            fetch.hear(node, piece, now, self._writer.now())
             self.due_at = now
         elif piece.request in self._overheard:
             pieces, reason = self._overheard[piece.request][0], BY_COMMAND
             had = node in pieces.taken
-            pieces.add(node, piece, time.time())
+            pieces.add(node, piece, self._writer.now())
         else:
             return
         if node in pieces.taken and not had:

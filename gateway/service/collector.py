@@ -80,7 +80,7 @@ class Collector:
             if convert is None or result.boot != boot:
                 boot, convert = result.boot, self._dating.converter(node, result.boot, result.began, to_utc)
             stored = self._log.add_result(
-                run, node, with_tones(result, run.spec.setting), convert(result.began)
+                run, node, with_tones(result, run.spec.setting), convert(result.began), convert.stretch
             )
             self._counters["results" if stored else "repeated"] += 1
             self._advance(node, run, result.frame, now)

@@ -18,6 +18,7 @@ from gateway.service.presence import SoleGateway
 from gateway.service.provisioner import Provisioner
 from gateway.service.roster import Roster
 from gateway.store.reader import Run
+from gateway.store.timekeeper import Timekeeper
 from gateway.store.writer import LogWriter, to_json
 from node_agent.errors import InputError, MalformedError, VersionError
 from node_agent.host import Supervisor
@@ -66,11 +67,13 @@ class Gateway:
             spec = None if self._stop else describe_run(self.network)
             self._sole.claim(self._await_broker if self._patient else None)
             stack.callback(self._sole.release)
+            keeper = Timekeeper(self.log)
+            keeper.start()
             self.run = self._choose_run(spec)
 
             file = self.network.file
             self.roster = Roster(self.run.spec.nodes, time.monotonic())
-            self._committer = Committer(self.log, self.run, self.roster, file.log.keep_days)
+            self._committer = Committer(self.log, self.run, self.roster, file.log.keep_days, keeper)
             self._provisioner = Provisioner(
                 self.run,
                 self.log,

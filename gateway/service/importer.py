@@ -10,6 +10,7 @@ from gateway.service.collector import Collector
 from gateway.store.dating import Dating
 from gateway.store.held import HeldLog, TakenError
 from gateway.store.reader import LogReader
+from gateway.store.stretches import copy_readings
 from gateway.store.writer import LogWriter
 from node_agent.errors import CopursuitError, InputError, MalformedError
 from node_agent.protocol.control import Batch
@@ -71,10 +72,8 @@ class Importer:
         placed: list[tuple[int]] = []
         with LogReader(source) as reader:
             # The gateway that took the strays has read their nodes' clocks.
-            clocks = reader.db.execute("SELECT * FROM clocks")
-            marks = ", ".join("?" * len(clocks.description))
             with self.log.transaction():
-                self.log.db.executemany(f"INSERT OR IGNORE INTO clocks VALUES ({marks})", clocks.fetchall())
+                copy_readings(reader.db, self.log.db)
             for node, rows in _strays(reader):
                 refused = self._store(node, [record for _, record in rows])
                 placed += [(number,) for number, record in rows if record not in refused]

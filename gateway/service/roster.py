@@ -44,7 +44,7 @@ class Roster:
         self.names = tuple(names)
         self.sightings: dict[str, Sighting] = {}
         self.events: list[tuple[float, str, str | None, str]] = []
-        """(utc, kind, node, text), until they are in the log."""
+        """(monotonic time, kind, node, text), until they are in the log."""
         self._since = now
         self._online: set[str] = set()
         self.left: set[str] = set()
@@ -117,7 +117,7 @@ class Roster:
         text = printable(text)
         log.log(level, "%s", text)
         if len(self.events) < _MAX_EVENTS:
-            self.events.append((time.time(), kind, node, text))
+            self.events.append((time.monotonic(), kind, node, text))
 
     def _mark_offline(self, name: str, how: str) -> None:
         if name in self._online:

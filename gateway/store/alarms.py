@@ -1,7 +1,7 @@
 """The alarms in the log. Their state is written with the frames that changed it, and held nowhere else."""
 
 import sqlite3
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -12,6 +12,7 @@ from gateway.findings.frame import Frame, iso_utc
 from gateway.findings.watch import Event
 from gateway.network.alarms import Alarm
 from gateway.store.reader import Run
+from gateway.store.stretches import PRESENT
 from gateway.store.writer import to_json
 
 _RULE, _STATE = TypeAdapter(Alarm), TypeAdapter(AlarmState)
@@ -64,6 +65,14 @@ def judge_alarms(db: sqlite3.Connection, run: Run, frames: Sequence[Frame]) -> l
     return judged
 
 
+def redate_alarms(db: sqlite3.Connection, run: Run, dates: Mapping[int, float]) -> None:
+    """These frames have new dates."""
+    for alarm, state in read_alarms(db):
+        if (cause := state.raised) and cause.run == run.id and cause.event.frame in dates:
+            state.raised = cause._replace(utc=dates[cause.event.frame])
+            db.execute("UPDATE alarms SET state = ? WHERE name = ?", (to_json(state), alarm.name))
+
+
 def set_alarms(db: sqlite3.Connection, run: Run, alarms: Sequence[Alarm], utc: float) -> list[dict[str, Any]]:
     """From now on, these. A raised one that is gone, or now watches something else, is cleared."""
     subjects = {alarm.name: alarm.subject for alarm in alarms}
@@ -73,7 +82,10 @@ def set_alarms(db: sqlite3.Connection, run: Run, alarms: Sequence[Alarm], utc: f
             states[alarm.name] = state
         elif state.raised:
             text = f"alarm {alarm.name} was {'changed' if alarm.name in subjects else 'removed'}"
-            query = "INSERT INTO events (run, utc, kind, alarm, text) VALUES (?, ?, 'cleared', ?, ?)"
+            query = (
+                "INSERT INTO events (run, utc, kind, alarm, text, stretch)"
+                f" VALUES (?, ?, 'cleared', ?, ?, {PRESENT})"
+            )
             db.execute(query, (run.id, utc, alarm.name, text))
             cleared.append(
                 {"alarm": alarm.name, "run": run.id, "utc": iso_utc(utc), "kind": "cleared", "text": text}

@@ -5,6 +5,7 @@ import sqlite3
 from typing import NamedTuple
 
 from gateway.store.reader import LogReader
+from gateway.store.stretches import PRESENT
 from node_agent.errors import InputError
 from node_agent.protocol.capture import Window
 
@@ -39,7 +40,7 @@ def store_window(db: sqlite3.Connection, request: str, reason: str, node: str, t
     window = taken.window._replace(flags=json.dumps(taken.window.flags))  # type: ignore[arg-type]
     db.execute(
         "INSERT OR IGNORE INTO captures VALUES"
-        " (?, ?, ?, ?, ?, (SELECT id FROM runs WHERE token = ?), ?, ?, ?, ?, ?, ?, ?)",
+        f" (?, ?, ?, ?, ?, (SELECT id FROM runs WHERE token = ?), ?, ?, ?, ?, ?, ?, ?, {PRESENT})",
         (number, node, request, reason, taken.utc, *window),
     )
     total = 0

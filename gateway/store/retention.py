@@ -1,16 +1,19 @@
 """Deletes what is older than `log.keep_days`.
 
 Only days on which something was logged count. So a clock that jumps a year ahead, or a network that was off
-for a month, costs one day of data and not all of it.
+for a month, costs one day of data and not all of it. What a doubted clock has dated is never deleted.
 """
 
 import math
 import sqlite3
 
+from gateway.store.stretches import DOUBTED
+
 _DAY_S = 86400
 _FRAMES_AT_ONCE = 500
 _MINUTES_OUTLIVE_S = 31 * _DAY_S
 """How much longer than frames the tracks' summaries by minute stay. Those by hour are never deleted."""
+_IN_DOUBT = f"EXISTS (SELECT 1 FROM results WHERE run = t.run AND frame = t.frame AND +stretch IN {DOUBTED})"
 STANDING_EVENTS = (
     "SELECT max(id) FROM events WHERE frame NOT NULL"
     " GROUP BY run, alarm, track, iif(track, NULL, atom), iif(track, NULL, node)"
@@ -24,16 +27,18 @@ def prune(db: sqlite3.Connection, keep_days: int, now: float) -> bool:
     if cutoff is None:
         return False
     old = db.execute(
-        "SELECT run, frame FROM frames WHERE utc < ? LIMIT ?", (cutoff, _FRAMES_AT_ONCE)
+        f"SELECT run, frame FROM frames AS t WHERE utc < ? AND NOT (utc_estimated AND {_IN_DOUBT}) LIMIT ?",
+        (cutoff, _FRAMES_AT_ONCE),
     ).fetchall()
     for table in ("results", "frames", "unsettled", "sightings"):
         db.executemany(f"DELETE FROM {table} WHERE run = ? AND frame = ?", old)
-    db.execute("DELETE FROM captures WHERE utc < ?", (cutoff,))
+    db.execute(f"DELETE FROM captures WHERE utc < ? AND stretch NOT IN {DOUBTED}", (cutoff,))
     if len(old) == _FRAMES_AT_ONCE:
         return True
     if _prune_minutes(db, cutoff - _MINUTES_OUTLIVE_S):
         return True
-    db.execute(f"DELETE FROM events WHERE utc < ? AND id NOT IN ({STANDING_EVENTS})", (cutoff,))
+    spared = f"id IN ({STANDING_EVENTS}) OR stretch IN {DOUBTED} OR {_IN_DOUBT}"
+    db.execute(f"DELETE FROM events AS t WHERE utc < ? AND NOT ({spared})", (cutoff,))
     return False
 
 

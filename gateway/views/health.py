@@ -14,6 +14,7 @@ from gateway.store.present import LoggedSighting, Present, read_present
 from gateway.store.reader import LogReader
 from gateway.store.sensors import read_distrusted, read_sensors
 from gateway.store.strays import stray_problems
+from gateway.store.stretches import clock_problems
 from gateway.store.timeline import frame_span
 from gateway.text import plural
 from gateway.views.alarms import alarm_problems
@@ -92,7 +93,7 @@ def read_health(log: LogReader) -> NetworkHealth:
     span = frame_span(log, run)
     alarms = present_alarms(log.db)
     problems = _gateway_problems(present, state) + alarm_problems(alarms)
-    problems += stray_problems(log)
+    problems += stray_problems(log) + clock_problems(log.db)
     waiting = present.waiting if live else []
     if offline := [node.name for node in nodes if node.state == "offline" and node.name not in waiting]:
         problems.append(f"{_listed(offline)} {'is' if len(offline) == 1 else 'are'} offline.")
