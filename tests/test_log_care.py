@@ -102,6 +102,14 @@ def test_the_first_releases_log_rotates_and_takes_its_spool(cli, log, tmp_path):
     assert count(old, "unsettled") == 0
 
 
+def test_an_import_ends_though_the_log_holds_a_frame_whose_time_has_not_come(cli, log):
+    with closing(sqlite3.connect(log)) as db, db:
+        db.execute("UPDATE results SET frame = 4000000000 WHERE rowid = (SELECT max(rowid) FROM results)")
+        db.execute("INSERT INTO unsettled SELECT run, frame FROM results WHERE frame = 4000000000")
+    assert cli("log", "import", log, shutil.copy(log, log.with_name("other.db"))).code == 0
+    assert (count(log, "frames"), count(log, "unsettled")) == (5, 1)
+
+
 def test_init_says_how_a_lost_network_toml_comes_back_and_its_run_goes_on(cli, tmp_path):
     path = tmp_path / "network.toml"
     assert cli("init", path, "--name", "pump", "--nodes", 7).code == 0

@@ -57,9 +57,11 @@ class Importer:
     def settle(self) -> None:
         """A gateway that holds the log settles its frames, since it alone knows who is still to report."""
         db, give_up_at = self.log.db, time.monotonic() + _SETTLE_S
-        while not self._beside_gateway and self.log.unsettled_runs():
+        while not self._beside_gateway:
             with self.log.transaction():
                 self._collector.settle(time.monotonic(), everything=True)
+            if not self._collector.busy:  # A frame with a false number stays unsettled.
+                return
         while not self._touched.isdisjoint(
             db.execute("SELECT token, frame FROM unsettled JOIN runs ON run = id").fetchall()
         ):
