@@ -15,6 +15,7 @@ import gateway
 import node_agent
 from gateway.cli.main import run
 from gateway.lab.estimates import mean, rate
+from gateway.lab.liar_trials import LiarCell
 from gateway.lab.studies import paper
 from gateway.lab.studies.engine import run_study
 from gateway.lab.studies.fingerprint import fingerprint
@@ -143,6 +144,15 @@ def test_lists(name, text, values):
         ("--signals same", "independent or identical"),
         ("paper -a lasso", "no algorithm"),
         ("paper -k 5", "drop either it or -k"),
+        ("paper --liars 2", "drop either it or --liars"),
+        ("--false 2", "add --liars"),
+        ("--liars 10", "choose 0 to 9"),
+        ("--liars -1", "choose 0 to 9"),
+        ("--liars 2 --false 11", "choose 0 to 10"),
+        ("--liars 2 --false most", "no value or range"),
+        ("--liars 2 -n 40 -m 20", "no room"),
+        ("--liars 2 -a gdcsp", "judges no votes"),
+        ("--liars 2 -m 10", "raise M"),
     ],
 )
 def test_bad_settings_are_refused_before_anything_is_written(tmp_path, capsys, arguments, words):
@@ -203,3 +213,33 @@ def test_gridless_brings_tones_and_a_grid_algorithm_meets_the_same_ones(tmp_path
 def test_a_study_of_tones_that_means_nothing_is_refused(tmp_path, capsys, arguments, words):
     assert run(["study", *arguments.split(), f"--out={tmp_path}"]) != 0
     assert words in capsys.readouterr().err
+
+
+def test_liars_spoil_a_study_only_while_they_are_believed(tmp_path, capsys):
+    def outcome(*more):
+        setting = "study -a dcsp -n 100 -k 4 -q 5 -m 14 --liars 0,2 --trials 2 -j1 --format svg"
+        assert run([*setting.split(), *more, f"--out={tmp_path}"]) == 0
+        return {row["liars"]: row for row in read(tmp_path / "results.csv")}
+
+    doubted = outcome()
+    assert "scored at the honest nodes from the 10th frame on" in capsys.readouterr().err
+    assert "liars are doubted" in (tmp_path / "success.svg").read_text()
+    believed = outcome("--no-distrust")
+    assert (believed["2"]["false"], believed["2"]["distrust"]) == ("4", "False")
+    assert believed["0"]["success"] == doubted["0"]["success"]
+    assert float(believed["2"]["success"]) < 0.3 < 0.7 < float(doubted["2"]["success"])
+    assert float(doubted["2"]["rounds"]) < float(believed["2"]["rounds"]) / 2
+
+
+@pytest.mark.parametrize("algorithm", ["gridless", "dcsp"])
+def test_liars_on_tones_are_outvoted_and_are_not_scored(algorithm):
+    cell = LiarCell(algorithm, 40, 128, 2, 3, 3, 30, "tones", liars=1, false=1)
+    assert cell.run(0, 0).success > 0.9
+
+
+def test_no_liars_is_the_plain_study(tmp_path):
+    setting = "study -a dcsp -n 40 -k 3 -q 4 -m 8 --trials 4 -j1 --format svg"
+    for name, more in (("plain", []), ("none", ["--liars=0", "--no-distrust"])):
+        assert run([*setting.split(), *more, f"--out={tmp_path / name}"]) == 0
+    assert read(tmp_path / "plain/results.csv") == read(tmp_path / "none/results.csv")
+    assert "liars" not in read(tmp_path / "plain/results.csv")[0]

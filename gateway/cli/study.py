@@ -38,7 +38,12 @@ _TRIALS = 200
     metavar="NAMES",
     help="independent, identical, or both; or tones, as with gridless.",
 )
-@click.option("--trials", type=TRIALS, help=f"For each setting.  [default: {_TRIALS}; paper: 500]")
+@click.option("--liars", default="0", metavar="LIST", help="Adjacent nodes that all repeat one false vote.")
+@click.option(
+    "--false", default="all", metavar="LIST", help="How many of its K entries are false; also half, all."
+)
+@click.option("--distrust/--no-distrust", default=True, help="Whether honest nodes stop counting liars.")
+@click.option("--trials", type=TRIALS, help=f"For each setting.  [default: {_TRIALS}; paper: 500; liars: 20]")
 @click.option("--quick", is_flag=True, help="Fewer trials, and for `paper` fewer points: a first look.")
 @click.option(
     "-o", "--out", type=click.Path(file_okay=False, path_type=Path), default="study", help="For the results."
@@ -49,6 +54,7 @@ def command(
     preset: str | None,
     trials: int | None,
     quick: bool,
+    distrust: bool,
     out: Path,
     suffix: str,
     seed: int,
@@ -65,8 +71,9 @@ def command(
       copursuit study paper --quick
       copursuit study -a dcsp,evidence -m 20 --snr 0:20:5
       copursuit study -a gridless,dcsp -m 16,20,28
+      copursuit study -a dcsp -m 30 --liars 0:3 --false 1,half,all
     """
-    from gateway.lab import tone_trials
+    from gateway.lab import liar_trials, tone_trials
     from gateway.lab.studies import paper, tables
     from gateway.lab.studies.engine import run_study
     from gateway.lab.studies.journal import open_journal
@@ -85,17 +92,31 @@ def command(
         figures = paper.paper_figures(effort._replace(trials=trials or effort.trials), extra)
         design = paper.merged(figures)
     else:
+        if given_option(("false",)) and not given_option(("liars",)):
+            raise click.UsageError("--false says how liars vote: add --liars")
+        fixed, usual = {}, paper.QUICK.trials if quick else _TRIALS
+        if liars := any(parse_list("liars", lists["liars"])):
+            lists |= not_given(liar_trials.DEFAULTS)
+            fixed, usual = {"distrust": distrust}, liar_trials.QUICK_TRIALS if quick else liar_trials.TRIALS
+        else:
+            del lists["liars"], lists["false"]
         signals = parse_list("signals", lists["signals"]) if given_option(("signals",)) else []
         if tones := tone_trials.wants_tones(parse_list("algorithm", lists["algorithm"]), signals):
             lists |= {name: str(value) for name, value in not_given(tone_trials.DEFAULTS).items()}
             lists["signals"] = tone_trials.TONES
-        sweep = Sweep.parse(lists, trials or (paper.QUICK.trials if quick else _TRIALS))
+        sweep = Sweep.parse(lists, trials or usual, **fixed)
         design = sweep.design
         if tones:
             click.echo(
                 f"Every algorithm meets the same problems: K={lists['k']} {tone_trials.PROBLEMS}, at M "
                 f"random instants of a window of {lists['n']}, and an SNR of {lists['snr_db']} dB a sample.\n"
                 f"Success is every tone at every node. {tone_trials.RIGHT}.",
+                err=True,
+            )
+        if liars:
+            click.echo(
+                f"{liar_trials.SCORED}.\nSuccess is the share of those frames in which all are right, "
+                f"and costs are theirs for one frame. Liars are {'doubted' if distrust else 'believed'}.",
                 err=True,
             )
 

@@ -8,6 +8,7 @@ import click
 from click.core import ParameterSource
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
+_Value = TypeVar("_Value")
 
 TRIALS = click.IntRange(2, 100_000)
 
@@ -32,7 +33,7 @@ def given_option(names: Container[str]) -> str | None:
     return None
 
 
-def not_given(defaults: Mapping[str, int]) -> dict[str, int]:
+def not_given(defaults: Mapping[str, _Value]) -> dict[str, _Value]:
     """Those of these other defaults whose parameters the user did not set."""
     return {name: value for name, value in defaults.items() if not given_option((name,))}
 

@@ -18,8 +18,11 @@ class Estimate(NamedTuple):
     high: float
 
 
-def rate(successes: int, trials: int) -> Estimate:
-    """Wilson's interval, which stays honest at rates of 0 and 1."""
+def rate(successes: float, trials: int) -> Estimate:
+    """Wilson's interval, which stays honest at rates of 0 and 1.
+
+    For trials that succeed in part it is too wide rather than too narrow, since those vary less.
+    """
     z = float(ndtri(_TAIL))
     center = (successes + z * z / 2) / (trials + z * z)
     half = z * math.sqrt(successes * (trials - successes) / trials + z * z / 4) / (trials + z * z)

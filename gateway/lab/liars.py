@@ -21,6 +21,11 @@ def false_claim(
     return [*rng.choice(others, false, replace=False).tolist(), *rng.permutation(truth)[false:].tolist()]
 
 
+def room_to_lie(k: int, atoms: int) -> int:
+    """How many entries `false_claim` can make up, wherever the K true ones lie."""
+    return max(0, atoms - 4 - 3 * k)
+
+
 def liar(name: str, claim: Sequence[float]) -> Algorithm:
     """In place of the algorithm of that name. It reports its claim as its result too."""
     honest = algorithm_named(name)

@@ -25,15 +25,17 @@ def plant(
     snr_db: float = 18.0,
     identical: bool = False,
     complex_: bool = False,
+    dictionaries: Array | None = None,
 ) -> Planted:
-    """Standard normal dictionaries and nonzeros. The defaults are the paper's setting.
+    """Standard normal nonzeros and, unless given, dictionaries. The defaults are the paper's setting.
 
     The SNR is the paper's: sum ||x_q||^2 / (Q N variance). `identical` gives every node the same x.
     """
     draw = partial(normal, rng, complex_)
     support = np.sort(rng.choice(n, k, replace=False))
     nonzeros = np.tile(draw(k), (nodes, 1)) if identical else draw(nodes, k)
-    dictionaries = draw(nodes, m, n)
+    if dictionaries is None:
+        dictionaries = draw(nodes, m, n)
     deviation = np.sqrt(np.sum(np.abs(nonzeros) ** 2) / (nodes * n * 10 ** (snr_db / 10)))
     clean = np.einsum("qmk,qk->qm", dictionaries[:, :, support], nonzeros)
     return Planted(list(dictionaries), list(clean + deviation * draw(nodes, m)), support.tolist())

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gateway.lab import cost
-from gateway.lab.memory import places_of, run_frame
-from gateway.lab.planted_tones import SPREAD_DB, TOLERANCE, plant_tones, room_for
-from gateway.lab.trials import Cell, Score, check_size, check_snr
+from gateway.lab.memory import Trace, places_of, run_frame
+from gateway.lab.planted_tones import SPREAD_DB, TOLERANCE, PlantedTones, plant_tones, room_for
+from gateway.lab.trials import Cell, Score, check_size, check_snr, tally
 from gateway.network.dictionaries import draw
 from gateway.network.topology import Topology, ring
+from node_agent.arrays import Mask
 from node_agent.errors import InputError
 from node_agent.pursuit.limits import check_search
 from node_agent.pursuit.registry import algorithm_named
@@ -34,6 +34,15 @@ _MAX_SAMPLES = 1 << 24
 def tolerance(algorithm: str) -> float:
     """In bins."""
     return TOLERANCE if algorithm_named(algorithm).off_grid else GRID_TOLERANCE
+
+
+def tones_found(planted: PlantedTones, algorithm: str, basis: Basis, traces: Sequence[Trace]) -> Mask:
+    """For each node and planted tone. The nodes' Hz must be bins."""
+    held = [
+        [tone.hz for tone in each.outcome.tones] or basis.grid.bins_of(each.outcome.support)
+        for each in traces
+    ]
+    return np.array([planted.found(bins, tolerance(algorithm)) for bins in held])
 
 
 def wants_tones(algorithms: Sequence[str], signals: Sequence[str]) -> bool:
@@ -101,21 +110,7 @@ class ToneExperiment:
         ]
         places = places_of([str(node) for node in range(nodes)], self.topology)
         traces = run_frame(algorithm_named(self.algorithm), problems, places)
-        held = [
-            [tone.hz for tone in each.outcome.tones] or basis.grid.bins_of(each.outcome.support)
-            for each in traces
-        ]
-        found = np.array([planted.found(bins, tolerance(self.algorithm)) for bins in held])
-        return Score(
-            success=bool(found.all()),
-            overlap=float(found.mean()),
-            iterations=sum(cost.iterations(self.algorithm, trace) for trace in traces) / nodes,
-            rounds=max(len(trace.rounds) for trace in traces),
-            scalars=cost.scalars(traces, places),
-            round_bytes=sum(sum(trace.sizes) for trace in traces),
-            result_bytes=sum(cost.result_bytes(trace, logged=False) for trace in traces),
-            logged_result_bytes=sum(cost.result_bytes(trace, logged=True) for trace in traces),
-        )
+        return tally(self.algorithm, traces, places, tones_found(planted, self.algorithm, basis, traces))
 
 
 @dataclass(frozen=True)

@@ -2,18 +2,20 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
 from gateway.lab import cost
-from gateway.lab.memory import places_of, run_frame
+from gateway.lab.memory import Trace, places_of, run_frame
 from gateway.lab.planted import Planted, plant
 from gateway.network.topology import Topology, ring
+from node_agent.arrays import Mask
 from node_agent.errors import InputError
 from node_agent.pursuit.dictionary import DenseDictionary
 from node_agent.pursuit.limits import MAX_NODES, check_search
+from node_agent.pursuit.machine import Place
 from node_agent.pursuit.problem import Problem
 from node_agent.pursuit.registry import algorithm_named
 from node_agent.pursuit.tuning import Tuning
@@ -27,34 +29,45 @@ MAX_SNR_DB = 300
 class Score(NamedTuple):
     """What one trial came to. Costs are sums over the network."""
 
-    success: bool
-    """Every node has exactly the planted support."""
+    success: float
+    """Whether every node has exactly the planted support or, in a run, in what share of the frames."""
     overlap: float
     """The share of the planted atoms that a node found, as a mean over the nodes."""
     iterations: float
     """As a mean over the nodes."""
-    rounds: int
+    rounds: float
     """At the node that made most."""
-    scalars: int
-    round_bytes: int
-    result_bytes: int
-    logged_result_bytes: int
+    scalars: float
+    round_bytes: float
+    result_bytes: float
+    logged_result_bytes: float
 
 
 def score(algorithm: str, problems: Sequence[Problem], topology: Topology, support: Sequence[int]) -> Score:
     places = places_of([str(node) for node in range(len(problems))], topology)
     traces = run_frame(algorithm_named(algorithm), problems, places)
-    planted = set(support)
-    found = [set(trace.outcome.support) for trace in traces]
+    return tally(algorithm, traces, places, atoms_found(support, traces))
+
+
+def atoms_found(support: Sequence[int], traces: Sequence[Trace]) -> Mask:
+    """For each node and planted atom. No node names more than K, so one that has them all is exact."""
+    return np.array([np.isin(support, trace.outcome.support) for trace in traces])
+
+
+def tally(
+    algorithm: str, traces: Sequence[Trace], places: Sequence[Place], found: Mask, liars: int = 0
+) -> Score:
+    """Of all nodes but the first `liars`, for which `found` has no rows."""
+    honest = traces[liars:]
     return Score(
-        success=all(atoms == planted for atoms in found),
-        overlap=sum(len(atoms & planted) for atoms in found) / (len(planted) * len(found)),
-        iterations=sum(cost.iterations(algorithm, trace) for trace in traces) / len(traces),
-        rounds=max(len(trace.rounds) for trace in traces),
-        scalars=cost.scalars(traces, places),
-        round_bytes=sum(sum(trace.sizes) for trace in traces),
-        result_bytes=sum(cost.result_bytes(trace, logged=False) for trace in traces),
-        logged_result_bytes=sum(cost.result_bytes(trace, logged=True) for trace in traces),
+        success=bool(found.all()),
+        overlap=float(found.mean()),
+        iterations=sum(cost.iterations(algorithm, trace) for trace in honest) / len(honest),
+        rounds=max(len(trace.rounds) for trace in honest),
+        scalars=cost.scalars([replace(trace, sent=[]) for trace in traces[:liars]] + list(honest), places),
+        round_bytes=sum(sum(trace.sizes) for trace in honest),
+        result_bytes=sum(cost.result_bytes(trace, logged=False) for trace in honest),
+        logged_result_bytes=sum(cost.result_bytes(trace, logged=True) for trace in honest),
     )
 
 
@@ -78,6 +91,9 @@ class Cell:
     neighborhood: int = 5
     snr_db: float = 18.0
     signals: str = "independent"
+
+    frames: ClassVar[int] = 1
+    """In a trial."""
 
     def check(self) -> None:
         check_size(self.nodes, self.m, self.n)

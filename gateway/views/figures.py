@@ -54,11 +54,12 @@ AXES = {
     "window": "Samples in a window, N",
     "tones": "Tones, K",
     "tones_found": "Success rate (every tone at every node)",
+    "honest_exact": "Frames in which every honest node is right",
     "iterations": "Iterations",
     "scalars": "Scalars sent, summed over links",
     "round_bytes": "Bytes published in the rounds",
 }
-_RATES = ("success", "tones_found")
+_RATES = ("success", "tones_found", "honest_exact")
 _LOGARITHMIC = ("scalars", "round_bytes")
 _STYLE = {
     "font.size": 10,

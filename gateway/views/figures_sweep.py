@@ -4,10 +4,12 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from gateway.lab.cost import upload_bytes
+from gateway.lab.liar_trials import SCORED
 from gateway.lab.studies.engine import Summary
 from gateway.lab.studies.sweep import Point, Sweep, cell_at
 from gateway.lab.tone_trials import PROBLEMS, RIGHT, TONES
 from gateway.lab.trials import Cell
+from gateway.text import plural
 from gateway.views.figures import LOOKS, Curve, Look, Panel, draw, exact, named
 
 _FILES = {"success": "success", "iterations": "iterations", "scalars": "scalars", "round_bytes": "bytes"}
@@ -22,16 +24,21 @@ _WORDS = {
     "snr_db": "SNR {:g} dB",
     "signals": "{} signals",
 }
+_FOR_LIARS = {"liars": "Liars", "false": "False entries in a liar's vote", "success": "honest_exact"}
 
 
 def describe(point: Point) -> str:
     words = [named(point["algorithm"])[0]] if "algorithm" in point else []
     words += [pattern.format(point[name]) for name, pattern in _WORDS.items() if name in point]
+    words += [plural(point["liars"], "liar")] if "liars" in point else []
+    words += [f"{point['false']} of K false"] if "false" in point else []
     return ", ".join(words).replace("SNR inf dB", "no noise").replace(f"{TONES} signals", PROBLEMS)
 
 
 def caption(setting: Point, trials: int) -> str:
     rule = f"{RIGHT}\n" if setting.get("signals") == TONES else ""
+    if "distrust" in setting:
+        rule += f"{SCORED}; liars are {'doubted' if setting['distrust'] else 'believed'}\n"
     return f"{describe(setting)}\n{rule}{trials} trials a point; bars are 95% confidence intervals"
 
 
@@ -70,6 +77,8 @@ def draw_sweep(sweep: Sweep, summaries: Mapping[Cell, Summary], folder: Path, su
         name: values[0] for name, values in sweep.values.items() if name not in (sweep.axis, *sweep.varied)
     }
     labels = _FOR_TONES if TONES in sweep.values["signals"] else {}
+    if "liars" in sweep.values:
+        labels = labels | _FOR_LIARS
     paths = []
     for y, stem in _FILES.items():
         panels = []

@@ -8,7 +8,7 @@ from gateway.lab.studies.journal import Journal
 from gateway.lab.trials import Cell
 from gateway.lab.workers import run_batches
 
-# Trials times nodes in one task: long enough to be worth sending, short enough to lose to an interruption.
+# Frames times nodes in one task: long enough to be worth sending, short enough to lose to an interruption.
 _BATCH_NODES = 200
 
 Progress = Callable[[int, int], None]
@@ -28,7 +28,7 @@ def run_study(
     for cell, count in design.items():
         cell.check()
         missing = sorted(set(range(count)) - journal.scores(cell).keys())
-        size = max(1, _BATCH_NODES // cell.nodes)
+        size = max(1, _BATCH_NODES // (cell.nodes * cell.frames))
         batches += [(cell, missing[at : at + size]) for at in range(0, len(missing), size)]
     # Cheap and dear cells advance together, so that the progress bar's estimate holds.
     batches.sort(key=lambda batch: batch[1][0] / design[batch[0]])

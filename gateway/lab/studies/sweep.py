@@ -6,16 +6,17 @@ from dataclasses import dataclass
 from itertools import product
 from typing import Any
 
+from gateway.lab.liar_trials import LiarCell
 from gateway.lab.tone_trials import TONES, ToneCell
 from gateway.lab.trials import Cell
 from node_agent.errors import InputError
 
 MAX_CELLS = 10_000
 MAX_TOTAL_TRIALS = 20_000_000
-# Neighborhoods that grow with the network, as in the paper's Figures 5 and 6.
+# Neighborhoods that grow with the network, as in the paper's Figures 5 and 6, and lies that grow with K.
 _SHARES = {"half": 0.5, "all": 1.0}
 # The parameters that can lie along an axis. Of two with equally many values, the earlier does.
-_NUMERIC = ("m", "nodes", "neighborhood", "snr_db", "k", "n")
+_NUMERIC = ("m", "nodes", "neighborhood", "snr_db", "k", "n", "liars", "false")
 
 Point = dict[str, Any]
 
@@ -27,9 +28,10 @@ class Sweep:
     trials: int
 
     @classmethod
-    def parse(cls, texts: Mapping[str, str], trials: int) -> "Sweep":
-        """From lists such as `12:30:2,40`, one for each field of `Cell`."""
+    def parse(cls, texts: Mapping[str, str], trials: int, **fixed: object) -> "Sweep":
+        """From lists such as `12:30:2,40`, one for each field of the cells that is not `fixed`."""
         values = {name: parse_list(name, text) for name, text in texts.items()}
+        values |= {name: [value] for name, value in fixed.items()}
         cells = math.prod(map(len, values.values()))
         if cells > MAX_CELLS or cells * trials > MAX_TOTAL_TRIALS:
             raise InputError(
@@ -52,7 +54,7 @@ class Sweep:
     @property
     def axis(self) -> str:
         """The parameter to plot against: the one with most values."""
-        return max(_NUMERIC, key=lambda name: len(self.values[name]))
+        return max(_NUMERIC, key=lambda name: len(self.values.get(name, ())))
 
     @property
     def varied(self) -> list[str]:
@@ -61,23 +63,27 @@ class Sweep:
 
 
 def cell_at(point: Point) -> Cell:
-    kind = ToneCell if point["signals"] == TONES else Cell
-    return kind(**{**point, "neighborhood": ring_size(point["neighborhood"], point["nodes"])})
+    point = {**point, "neighborhood": ring_size(point["neighborhood"], point["nodes"])}
+    if "liars" in point:
+        return LiarCell(**{**point, "false": _count(point["false"], point["k"])})
+    return (ToneCell if point["signals"] == TONES else Cell)(**point)
 
 
 def ring_size(size: int | str, nodes: int) -> int:
-    if isinstance(size, str):
-        return max(1, int(_SHARES[size] * nodes))
-    if size < 1:
+    if (size := _count(size, nodes)) < 1:
         raise InputError(f"A neighborhood of {size} lacks the node itself: choose 1 or more.")
     return min(size, nodes)
+
+
+def _count(value: int | str, whole: int) -> int:
+    return max(1, int(_SHARES[value] * whole)) if isinstance(value, str) else value
 
 
 def parse_list(name: str, text: str) -> list[Any]:
     """The distinct values that a text such as `12:30:2,40` gives for this field of `Cell`."""
     values: list[Any] = []
     for item in (item.strip() for item in text.split(",")):
-        if name not in _NUMERIC or (name == "neighborhood" and item in _SHARES):
+        if name not in _NUMERIC or (name in ("neighborhood", "false") and item in _SHARES):
             values.append(item)
             continue
         try:
