@@ -14,10 +14,10 @@ from pathlib import Path
 import numpy as np
 
 from node_agent.errors import CopursuitError, InputError
-from node_agent.sensors.lines import Shape, is_readable, labels_of, split_line
 from node_agent.sensors.packets import Packet, PacketDecoder
 from node_agent.sensors.port import MAX_BAUD, MIN_BAUD, Port
 from node_agent.sensors.stamps import recognise
+from node_agent.sensors.text import Line, LineSplitter, Shape, is_readable, labels_of
 
 _MAX_BYTES = 2 << 20
 _SHOWN = 6
@@ -110,17 +110,17 @@ def _as_packets(arrivals: Arrivals) -> Findings | None:
 
 
 def _as_text(arrivals: Arrivals) -> Findings | None:
-    lines, pending = [], b""
-    for when, data in arrivals:
-        *whole, pending = (pending + data.replace(b"\r", b"\n")).split(b"\n")
-        lines += [(when, *split_line(line)) for line in whole if line.strip()]
-    del lines[:1]  # It may lack its beginning.
-    shapes: Counter[Shape] = Counter(shape for _, shape, _ in lines if is_readable(shape))
+    splitter = LineSplitter()
+    for _, data in arrivals:  # It learns from the first pass, so that the second reads every line alike.
+        splitter.feed(data)
+    splitter.resume()
+    lines = [(when, line) for when, data in arrivals for line in splitter.feed(data)]
+    shapes: Counter[Shape] = Counter(line.shape for _, line in lines if is_readable(line.shape))
     shape, count = (shapes.most_common(1) or [((), 0)])[0]
     if count < max(2, len(lines) / 20):
         return None
-    rows = [(when, numbers) for when, other, numbers in lines if other == shape]
-    labels = labels_of(shape)
+    rows = [(when, line.numbers) for when, line in lines if line.shape == shape]
+    labels = _labels([line for _, line in lines if line.shape == shape])
     facts = {
         "format": f"text, {len(labels)} number{'s' * (len(labels) > 1)} a line",
         "rate": _rate([(when, 1) for when, _ in rows], "lines"),
@@ -132,14 +132,20 @@ def _as_text(arrivals: Arrivals) -> Findings | None:
     return facts, _choose(labels, columns, len(rows) / max(rows[-1][0] - rows[0][0], 1e-3))
 
 
+def _labels(lines: Sequence[Line]) -> list[str]:
+    """The plotter's label where it is always the same, and otherwise the word before the number."""
+    steady = dict(set.intersection(*(set(line.plotter_labels().items()) for line in lines)))
+    return [steady.get(field, word) for field, word in enumerate(labels_of(lines[0].shape))]
+
+
 def _choose(labels: list[str], columns: list[list[float]], rate: float) -> dict[str, object]:
-    """The first field that is no counter and no clock."""
+    """The first field that is no counter and no clock, and that varies if any does."""
     stamps = [recognise(at, column[:256], labels[at], rate) for at, column in enumerate(columns)]
     rising = [
         bool(stamp) or (column == sorted(column) and column[0] < column[-1])
         for stamp, column in zip(stamps, columns, strict=True)
     ]
-    field = rising.index(False) if False in rising else 0
+    field = min(range(len(columns)), key=lambda at: (rising[at], len(set(columns[at])) == 1))
     keys: dict[str, object] = {}
     if labels[field] and labels.index(labels[field]) == field:
         keys["label"] = labels[field]

@@ -12,41 +12,19 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from node_agent.sensors.decoder import MAX_LOSS, MAX_RECORD, Decoder, Piece, Timed
+from node_agent.sensors.decoder import MAX_LOSS, Decoder, Piece, Timed
 from node_agent.sensors.stamps import SECONDS, Column, TimeUnit, recognise, step_between, unit_of
+from node_agent.sensors.text import Line, LineSplitter, Shape, is_readable, labels_of
 
-# Not within a word, as in `A0`. An Arduino prints `ovf` for a float that is too large.
-_NUMBER = re.compile(rb"(?<![\w.])([-+]?(?:(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?|(?i:nan|inf|ovf)\b))")
-_SEPARATORS = bytes.maketrans(b",;:=\"'{}[]()", b" " * 12)
-_CONTROL = re.compile(rb"[\x00-\x08\x0b-\x1f\x7f]")
 _STRAY = re.compile(rb"[^\t -~]")
 _STUDY = 64
 """Lines from which a counter or a time column is recognised."""
 _MAX_FIELDS = 32
 _MAX_SHAPES = 64
 
-Shape = tuple[bytes, ...]
-
-
-def split_line(line: bytes) -> tuple[Shape, list[bytes]]:
-    """The text before, between and after a line's numbers, and the numbers."""
-    parts = _NUMBER.split(line)
-    return tuple(map(bytes.strip, parts[::2])), parts[1::2]
-
 
 def _number(text: bytes) -> float:
     return math.nan if text.lower().endswith(b"ovf") else float(text)
-
-
-def labels_of(shape: Shape) -> list[str]:
-    """The word before each number, or "" where there is none."""
-    words = (text.translate(_SEPARATORS).split() or [b""] for text in shape[:-1])
-    return [found[-1].decode(errors="replace") for found in words]
-
-
-def is_readable(shape: Shape) -> bool:
-    """Whether such a line has a number, and no control character."""
-    return len(shape) > 1 and not _CONTROL.search(b"".join(shape))
 
 
 class LineDecoder(Decoder):
@@ -70,10 +48,10 @@ class LineDecoder(Decoder):
         )
         self._studied: list[list[float]] = []
         self._lengths: deque[int] = deque(maxlen=_STUDY)
-        self._bad: list[bytes] = []  # The first few lines of no use since the last good one.
+        self._bad: list[Line] = []  # The first few lines of no use since the last good one.
         self.numbered = self._named is not None
-        self._pending = b""
-        self._torn = True  # The line in progress lacks its beginning.
+        self._splitter = LineSplitter()
+        self._by_plotter_label = False  # It may hold a number, and so differ between lines of one shape.
         self._shape: Shape | None = None
         self._wanted = slice(0)
         self._candidate: Shape | None = None
@@ -82,12 +60,12 @@ class LineDecoder(Decoder):
         self._stamp = math.nan
 
     def resume(self) -> None:
-        self._pending, self._torn = b"", True
+        self._splitter.resume()
 
     def feed(self, data: bytes) -> Iterator[Piece]:
         run: list[float] = []
         steps: list[float] = []
-        for line in self._whole_lines(data):
+        for line in self._splitter.feed(data):
             if (taken := self._take(line)) is None:
                 continue
             values, lost, step = taken
@@ -105,32 +83,24 @@ class LineDecoder(Decoder):
     def _piece(self, run: list[float], steps: list[float]) -> Piece:
         return Timed(np.array(run), np.array(steps)) if self._column and self._column.unit else np.array(run)
 
-    def _whole_lines(self, data: bytes) -> list[bytes]:
-        *lines, rest = (self._pending + data.replace(b"\r", b"\n")).split(b"\n")
-        self._pending = rest[: MAX_RECORD + 1]
-        if lines and self._torn:
-            self._torn = False
-            del lines[0]
-        return [line for line in lines if line.strip()]
-
-    def _take(self, line: bytes) -> tuple[list[float], int | None, float] | None:
+    def _take(self, line: Line) -> tuple[list[float], int | None, float] | None:
         """A line's values, the samples missing before it if that is known, and the periods that each took."""
-        shape, numbers = split_line(line if len(line) <= MAX_RECORD else b"")
-        follows = shape == self._shape
+        shape, numbers = line.shape, line.numbers
+        follows = shape == self._shape and (not self._by_plotter_label or self._locate(line) == self._wanted)
         if not follows:
-            if self._is_other_quantity(shape):
+            if self._is_other_quantity(line):
                 return None
-            if not self._adopt(shape):
-                self._bad = [*self._bad[:8], line[:256]]
+            if not self._adopt(line):
+                self._bad = [*self._bad[:8], Line(line.text[:256], (), [], line.failed)]
                 may_count = self.rate and (self._column or self._is_one_garbled(self._bad))
                 return None if may_count else ([], None, 1.0)
             self._studied, self._stamp = [], math.nan
             self._column = None if self._named is None else self._column
         self._candidate = self.complaint = None
         self._others_before, self._others = self._others, set()
-        self._lengths.append(len(line))
+        self._lengths.append(len(line.text))
         values = list(map(_number, numbers[self._wanted]))
-        if b"ovf" in line.lower() and any(map(math.isnan, values)):
+        if b"ovf" in line.text.lower() and any(map(math.isnan, values)):
             self.counts["bad-lines"] += 1
         bad, self._bad = self._bad, []
         lost: int | None
@@ -142,13 +112,14 @@ class LineDecoder(Decoder):
                 lost = None
         return values, lost if follows and (self.rate or not lost) else None, step
 
-    def _is_one_garbled(self, bad: list[bytes]) -> bool:
-        """Whether they are one line with one stray byte. Two lines that ran together would be longer."""
+    def _is_one_garbled(self, bad: list[Line]) -> bool:
+        """Whether they are one line with a stray byte or a wrong checksum. Two run together are longer."""
         if len(bad) != 1 or not self._lengths or self._shape is None:
             return False
-        line, shortest = bad[0], min(self._lengths)
+        line, shortest = bad[0].text, min(self._lengths)
         strays = len(_STRAY.findall(line)) - len(_STRAY.findall(b"".join(self._shape)))
-        return strays == 1 and max(2, shortest) <= len(line) <= min(max(self._lengths) + 1, 2 * shortest)
+        fits = max(2, shortest) <= len(line) <= min(max(self._lengths) + 1, 2 * shortest)
+        return fits and (strays == 1 or bad[0].failed)
 
     def _follow(self, column: Column, text: bytes, bad: int) -> tuple[int | None, float]:
         last, self._stamp = self._stamp, _number(text)
@@ -184,19 +155,20 @@ class LineDecoder(Decoder):
         self.numbered, self._stamp = True, stamps[-1]
         return bool(np.ptp(np.diff(stamps)) < 1e-9)
 
-    def _is_other_quantity(self, shape: Shape) -> bool:
+    def _is_other_quantity(self, line: Line) -> bool:
         """Some sketches give each label a line of its own. Those come every time, which damage does not."""
-        if self._label is None or not is_readable(shape) or self._label in labels_of(shape):
+        if self._label is None or not is_readable(line.shape) or line.field_of(self._label) is not None:
             return False
         if len(self._others) < _MAX_SHAPES:
-            self._others.add(hash(shape))
-        return hash(shape) in self._others_before
+            self._others.add(hash(line.shape))
+        return hash(line.shape) in self._others_before
 
-    def _adopt(self, shape: Shape) -> bool:
+    def _adopt(self, line: Line) -> bool:
         """A shape that holds what is wanted becomes the stream's when it comes a second time."""
-        wanted = self._locate(shape)
+        shape, wanted = line.shape, self._locate(line)
         if wanted is not None and shape == self._candidate:
             self._shape, self._wanted = shape, wanted
+            self._by_plotter_label = self._label not in (None, *labels_of(shape))
             return True
         if wanted is None or self._shape is not None:
             self.counts["bad-lines"] += 1
@@ -204,15 +176,15 @@ class LineDecoder(Decoder):
             self._candidate = shape
         return False
 
-    def _locate(self, shape: Shape) -> slice | None:
-        if not is_readable(shape):
+    def _locate(self, line: Line) -> slice | None:
+        if not is_readable(line.shape):
             return None
-        count, start = len(shape) - 1, self._field or 0
+        count, start = len(line.numbers), self._field or 0
         if self._label is not None:
-            if self._label not in (labels := labels_of(shape)):
+            if (labelled := line.field_of(self._label)) is None:
                 self.complaint = f"no number is labelled {self._label!r}: correct sensor.label"
                 return None
-            start = labels.index(self._label)
+            start = labelled
         elif self._field is None and count > (self._width or count):
             self.complaint = f"its lines hold {count} numbers: choose with sensor.field or sensor.label"
             return None
