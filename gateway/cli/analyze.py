@@ -85,7 +85,8 @@ def command(
 ) -> None:
     """Run a recording through a network, one channel to a node.
 
-    FILES is one file with many channels, or one file a node: CSV, TSV, WAV, NPY, NPZ, MAT or raw I/Q.
+    FILES is one file with many channels, or one file a node: CSV, TSV, WAV, NPY, NPZ, MAT, ZIP, SigMF
+    or raw I/Q. With copursuit[formats], also HDF5, MAT 7.3, TDMS, UFF, COMTRADE, miniSEED, FLAC or XLSX.
     """
     options = asdict(reading) | pursuit | flags
     with copursuit.analyze(files, on_note=lambda text: note(f"Note: {text}"), **options) as frames:

@@ -17,7 +17,9 @@ _OPTIONS = (
     ),
     click.option("--rate", type=float, metavar="HZ", help="Samples a second. [default: from the file]"),
     click.option("--channels-in", type=click.Choice(ORIENTATIONS), help="Which way the channels are stored."),
-    click.option("--variable", metavar="NAMES", help="The arrays to read from a MAT or NPZ file."),
+    click.option(
+        "--variable", metavar="NAMES", help="The arrays, the sheet or the member of an archive to read."
+    ),
     click.option("--iq", is_flag=True, help="Pair the columns, I then Q, into complex channels."),
     click.option("--raw", type=click.Choice(RAW_FORMATS), help="Read headerless I/Q samples of this type."),
     click.option("--encoding", metavar="NAME", help="The encoding of a text file, such as cp1251."),

@@ -13,9 +13,9 @@ from gateway.recordings.source import Source
 from gateway.recordings.table import Column, Grid, Table, check_width, side_by_side, transposed_note
 
 _RATE_NAME = re.compile(
-    r"(.*\.)?(fs|sr|sfreq|srate|(data_?)?rate|samp(le|ling)?_?(rate|freq(uency)?))(_hz)?", re.I
+    r"(.*\.)?(fs|sr|sfreq|srate|(data_?)?rate|samp(le|ling)?[_ ]?(rate|freq(uency)?))([_ ]?\(?hz\)?)?", re.I
 )
-_STEP_NAME = re.compile(r"(.*\.)?(dt|delta_?t|t_?interval|sampl(e|ing)_?(interval|period))", re.I)
+_STEP_NAME = re.compile(r"(.*\.)?(dt|delta_?t|t_?interval|xspacing|sampl(e|ing)[_ ]?(interval|period))", re.I)
 _READABLE_KINDS = NUMERIC_KINDS + "Mm"
 
 
@@ -51,6 +51,11 @@ def table_of(arrays: Sequence[Stored], reading: ReadOptions, source: Source) -> 
         _rate(usable, chosen, reading, source),
         notes,
     )
+
+
+def is_rate_name(name: str) -> bool:
+    """Whether a scalar of this name gives the sample rate, or its inverse."""
+    return bool(_RATE_NAME.fullmatch(name) or _STEP_NAME.fullmatch(name))
 
 
 def _fields(array: Stored) -> list[str]:

@@ -5,13 +5,14 @@ from dataclasses import replace
 from pathlib import Path
 
 from gateway.recordings.adapters.archives import text_in
-from gateway.recordings.adapters.radio import read_raw, read_sigmf
+from gateway.recordings.adapters.radio import is_sigmf, read_raw, read_sigmf
 from gateway.recordings.adapters.readers import adapted
 from gateway.recordings.arrays import table_of
 from gateway.recordings.capture import read_capture
 from gateway.recordings.channels import Channels, choose_channels
 from gateway.recordings.containers import Stored, stored_arrays
 from gateway.recordings.options import RAW_FORMATS, ReadOptions
+from gateway.recordings.selection import listing
 from gateway.recordings.source import Format, Source, format_of, open_source
 from gateway.recordings.table import Table
 from gateway.recordings.text.reader import read_delimited
@@ -28,16 +29,16 @@ def read_channels(path: Path, reading: ReadOptions, cleanup: ExitStack) -> Chann
     source = open_source(path, cleanup)
     if reading.raw:
         return _radio(*read_raw(source, RAW_FORMATS[reading.raw]), reading)
-    if path.suffix in (".sigmf-meta", ".sigmf-data"):
-        return _radio(*read_sigmf(source), reading)
+    if is_sigmf(source):
+        return _radio(*read_sigmf(source, reading.variable), reading)
     if store := adapted(source):
         channels = choose_channels(table_of(store.arrays, reading, source), reading)
-        notes = [
-            *channels.notes,
-            *store.notes,
-            *(f"{name} is in {unit}" for name, unit in store.units.items()),
-        ]
-        return replace(channels, notes=notes, units=tuple(map(store.unit_of, channels.names)))
+        units = tuple(map(store.unit_of, channels.names))
+        notes = [*channels.notes, *store.notes]
+        for unit in filter(None, dict.fromkeys(units)):
+            names = [name for name, its in zip(channels.names, units, strict=True) if its == unit]
+            notes.append(f"{listing(names)} {'are' if names[1:] else 'is'} in {unit}")
+        return replace(channels, notes=notes, units=units)
     kind = format_of(source)
     if kind is Format.OTHER and (raw := _RAW_SUFFIXES.get(path.suffix.lower())):
         return _radio(*read_raw(source, RAW_FORMATS[raw]), reading)

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from gateway.recordings.adapters.readers import adapted
 from gateway.recordings.containers import MAX_LOADED_NUMBERS, NUMERIC_KINDS, no_numbers, stored_arrays
 from gateway.recordings.decoding import is_binary
 from gateway.recordings.options import ReadOptions
@@ -20,9 +21,13 @@ def load_matrices(path: Path) -> dict[str, Array]:
     """The numeric arrays of a file, by name. That of an NPY or a text file is called after the file."""
     with ExitStack() as cleanup:
         source = open_source(path, cleanup)
-        if (container := format_of(source)) in (Format.WAV, Format.OTHER):
+        if store := adapted(source):
+            stored = store.arrays
+        elif (container := format_of(source)) in (Format.WAV, Format.OTHER):
             return {path.stem: _text_matrix(source)}
-        arrays = [array for array in stored_arrays(source, container) if array.dtype.kind in NUMERIC_KINDS]
+        else:
+            stored = stored_arrays(source, container)
+        arrays = [array for array in stored if array.dtype.kind in NUMERIC_KINDS]
         if not arrays:
             raise no_numbers(source)
         _check_size(sum(array.size for array in arrays), source)

@@ -32,19 +32,10 @@ _SIGNATURES = {
     (b"RIFF", b"RF64"): Format.WAV,
 }
 _FOREIGN = {
-    (b"MATLAB 7.3 MAT-file",): "it is a MAT 7.3 file; save it again with save(..., '-v7')",
     (b"# Created by Octave",): "it is in Octave's text format; save it again with save -v7",
-    (b"\x89HDF",): "it is an HDF5 file; export the samples as NPY or CSV",
     (b"\xd0\xcf\x11\xe0",): "it is an Excel workbook; save the sheet as CSV",
     (b"PAR1",): "it is a Parquet file; export the samples as NPY or CSV",
-    (b"TDSm",): "it is a TDMS file; export the samples as NPY or CSV",
-    (
-        b"fLaC",
-        b"OggS",
-        b"ID3\x03",
-        b"ID3\x04",
-        b"RIFX",
-    ): "this audio format is not read; convert it to PCM WAV",
+    (b"OggS", b"ID3\x03", b"ID3\x04", b"RIFX"): "this audio format is not read; convert it to PCM WAV",
 }
 
 

@@ -1,15 +1,20 @@
 """Tables of text inside a ZIP file: CSV files as phone apps write them, or the sheets of a workbook."""
 
-import csv
-import io
+import json
+import os
+import re
+import subprocess
+import sys
 import zipfile
 from importlib import import_module
 from pathlib import PurePosixPath
 
+from gateway.recordings.adapters import sheets
 from gateway.recordings.adapters.store import explained
 from gateway.recordings.options import option
 from gateway.recordings.selection import listing
-from gateway.recordings.source import Source
+from gateway.recordings.source import MAX_UNPACKED_BYTES, Source
+from node_agent.errors import InputError
 
 _MAX_WORKBOOK_BYTES = 1 << 29
 
@@ -24,31 +29,47 @@ def text_in(source: Source, variable: str | None) -> Source | None:
                     f"it unpacks to over {_MAX_WORKBOOK_BYTES >> 20} MiB; save the sheet as CSV"
                 )
             return _sheet(source, variable)
-        tables = [name for name in names if _is_table(PurePosixPath(name.lower()))]
+        tables = [name for name in names if _is_table(archive.getinfo(name))]
         if not tables or any(name.endswith(".npy") for name in names):
             return None
-        with archive.open(_one_of(tables, variable, source)) as member:
+        if variable not in names and (variable or len(tables) > 1):
+            raise undecided(tables, source)
+        chosen = archive.getinfo(variable or tables[0])
+        if chosen.flag_bits & 1:
+            raise source.error("it is locked with a password; unpack it first")
+        if chosen.file_size > MAX_UNPACKED_BYTES:
+            raise source.error(f"it unpacks to over {MAX_UNPACKED_BYTES >> 30} GiB; unpack or split it first")
+        with archive.open(chosen) as member:
             return source.copy_of(member)
 
 
-def _is_table(path: PurePosixPath) -> bool:
+def _is_table(member: zipfile.ZipInfo) -> bool:
+    path = PurePosixPath(member.filename.lower())
     is_aside = path.name.startswith((".", "readme", "metadata")) or "meta" in path.parts
-    return path.suffix in (".csv", ".tsv", ".txt") and not is_aside
+    return path.suffix in (".csv", ".tsv", ".txt") and member.file_size > 0 and not is_aside
 
 
-def _one_of(names: list[str], variable: str | None, source: Source) -> str:
-    if variable in names or (len(names) == 1 and not variable):
-        return variable or names[0]
+def undecided(names: list[str], source: Source) -> InputError:
     if not names:
-        raise source.error("it holds no samples; check that the recording was saved")
-    raise source.error(f"it holds {listing(names)}; name one with {option('variable')}")
+        return source.error("it holds no samples; check that the recording was saved")
+    return source.error(f"it holds {listing(names)}; name one with {option('variable')}")
 
 
 def _sheet(source: Source, variable: str | None) -> Source:
     with explained(source, "workbook", "save the sheet as CSV"):
-        source.file.seek(0)
-        book = import_module("python_calamine").CalamineWorkbook.from_filelike(source.file)
-        filled = [name for name in book.sheet_names if book.get_sheet_by_name(name).height]
-        text = io.StringIO()
-        csv.writer(text).writerows(book.get_sheet_by_name(_one_of(filled, variable, source)).to_python())
-    return source.copy_of(io.BytesIO(text.getvalue().encode()))
+        import_module("python_calamine")  # Here, its absence is explained.
+        text = source.scratch()
+        os.lseek(source.file.fileno(), 0, os.SEEK_SET)
+        command = [sys.executable, "-P", sheets.__file__, variable or ""]
+        child = subprocess.run(command, stdin=source.file, stdout=text.file, stderr=subprocess.PIPE)
+        if child.returncode == sheets.UNDECIDED:
+            raise undecided(json.loads(text.peek(0, text.size)), source)
+        if child.returncode == sheets.TOO_LARGE or re.search(
+            rb"Cell limit|memory alloc|MemoryError", child.stderr
+        ):
+            raise source.error(
+                f"a sheet spans over {sheets.MAX_CELLS} cells; delete stray cells, or save the samples as CSV"
+            )
+        child.check_returncode()
+    text.file.seek(0)
+    return text

@@ -3,13 +3,16 @@
 import json
 import math
 import re
+import tarfile
 
 import numpy as np
 
+from gateway.recordings.adapters.archives import undecided
 from gateway.recordings.adapters.store import explained
 from gateway.recordings.source import Source, open_source
 from gateway.recordings.table import Column, Grid, Table, check_width
 
+_PAIR = (".sigmf-meta", ".sigmf-data")
 _MAX_DESCRIPTION_BYTES = 1 << 26
 _QUANTITY = re.compile(r"(?<![^_\- ])(\d+(?:\.\d+)?)([kmg]?)(hz|sps|)(?![^_\- ])", re.I)
 _PREFIXES = {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9}
@@ -28,10 +31,28 @@ def read_raw(source: Source, half: str) -> tuple[Table, float | None]:
     return table, centre
 
 
-def read_sigmf(source: Source) -> tuple[Table, float | None]:
-    meta, data = (
-        open_source(source.path.with_suffix(end), source.cleanup) for end in (".sigmf-meta", ".sigmf-data")
-    )
+def is_sigmf(source: Source) -> bool:
+    is_archive = ".sigmf" in source.path.suffixes and source.peek(257, 5) == b"ustar"
+    return is_archive or source.path.suffix in _PAIR
+
+
+def _unpacked_pair(source: Source, variable: str | None) -> list[Source]:
+    """From an archive to scratch files, so that no member's name becomes a path."""
+    with explained(source, "SigMF"), tarfile.open(fileobj=source.file, mode="r:") as archive:
+        files = {member.name: member for member in archive if member.isfile()}
+        stems = [name.removesuffix(_PAIR[0]) for name in files if name.endswith(_PAIR[0])]
+        stems = [stem for stem in stems if not stem.rpartition("/")[2].startswith(".")]
+        if variable not in stems and (variable or len(stems) != 1):
+            raise undecided(stems, source)
+        streams = [archive.extractfile(files[(variable or stems[0]) + end]) for end in _PAIR]
+        return [source.copy_of(stream) for stream in streams if stream]
+
+
+def read_sigmf(source: Source, variable: str | None) -> tuple[Table, float | None]:
+    if source.path.suffix in _PAIR:
+        meta, data = (open_source(source.path.with_suffix(end), source.cleanup) for end in _PAIR)
+    else:
+        meta, data = _unpacked_pair(source, variable)
     with explained(meta, "SigMF"):
         description = json.loads(meta.peek(0, min(meta.size, _MAX_DESCRIPTION_BYTES)))
         stated, captures = description["global"], description.get("captures", [])

@@ -1,20 +1,23 @@
 """One adapter a format. Libraries are imported late, because they are optional."""
 
+import logging
 import re
 import shutil
 import tempfile
+from contextlib import suppress
 from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from gateway.recordings.adapters.store import Store, explained
+from gateway.recordings.adapters.relays import is_comtrade, read_comtrade
+from gateway.recordings.adapters.store import CUT, Store, check_loadable, explained
+from gateway.recordings.arrays import is_rate_name
 from gateway.recordings.containers import MAX_LOADED_NUMBERS
-from gateway.recordings.source import Source, open_source
+from gateway.recordings.source import Source
 
-_MAX_LOADED_BYTES = 1 << 28
-_CUT = "it is cut off, so its last samples or channels are lost"
+_UNIT_KEYS = ("units", "unit", "Units", "Unit", "Yunits")
 _UFF_TIME_RESPONSE = (0, 1)
 
 
@@ -23,10 +26,12 @@ def _hdf5(source: Source, store: Store) -> None:
 
     def visit(path: str, item: Any) -> None:
         name = path.replace("/", ".")
-        if path.startswith("#") or item.attrs.get("MATLAB_class") in ("char", b"char"):
+        is_text = item.attrs.get("MATLAB_class") in ("char", b"char")
+        if path.startswith("#") or is_text or {"MATLAB_empty", "MATLAB_object_decode"} & set(item.attrs):
             return
-        for key in item.attrs:
-            store.add_scalar(f"{name}.{key}".lstrip("."), item.attrs[key])
+        for key in filter(is_rate_name, item.attrs):
+            with suppress(ValueError, TypeError):  # Some writers store the number as text.
+                store.add_scalar(f"{name}.{key}".lstrip("."), float(np.asarray(item.attrs[key]).item()))
         if not isinstance(item, h5py.Dataset) or item.shape is None:
             return
         if item.external or item.is_virtual:
@@ -36,7 +41,7 @@ def _hdf5(source: Source, store: Store) -> None:
                 name,
                 item,
                 item.shape,
-                item.attrs.get("units", item.attrs.get("unit")),
+                next((item.attrs[key] for key in _UNIT_KEYS if key in item.attrs), None),
                 flipped="MATLAB_class" in item.attrs,
             )
         else:
@@ -48,9 +53,12 @@ def _hdf5(source: Source, store: Store) -> None:
 
 
 def _tdms(source: Source, store: Store) -> None:
+    log = import_module("nptdms.log").log_manager
+    source.cleanup.callback(log.set_level, log.log_level)
+    log.set_level(logging.CRITICAL)  # It prints its warnings, which the notes replace.
     file = import_module("nptdms").TdmsFile.open(source.file)
     if file.file_status.incomplete_final_segment:
-        store.notes.append(_CUT)
+        store.notes.append(CUT)
     for group in file.groups():
         for channel in group.channels():
             name = channel.name if len(file.groups()) == 1 else f"{group.name}.{channel.name}"
@@ -72,13 +80,15 @@ class _Frames:
 
 def _flac(source: Source, store: Store) -> None:
     sound = source.cleanup.enter_context(import_module("soundfile").SoundFile(source.file))
+    if sound.frames >> 36:  # More than the header has room for: the library's word for "unknown".
+        raise source.error("its header gives no length, as when it was written to a pipe; convert it to WAV")
     store.add("sound", _Frames(sound), (sound.frames, sound.channels))
     store.add_scalar("fs", sound.samplerate)
 
 
 def _uff(source: Source, store: Store) -> None:
     pyuff = import_module("pyuff")
-    _check_loadable(source)
+    check_loadable(source)
     with tempfile.TemporaryDirectory(prefix="copursuit-") as folder:
         copy = Path(folder, "copy.uff")  # pyuff wants a path, which a pipe or gzip data lacks.
         with copy.open("wb") as file:
@@ -89,7 +99,7 @@ def _uff(source: Source, store: Store) -> None:
     if not source.peek(max(0, source.size - 256), 256).rstrip(b" \r\n\0\x1a").endswith(b"  -1"):
         if not sets:
             raise EOFError
-        store.notes.append(_CUT)
+        store.notes.append(CUT)
     if not sets:
         raise source.error("it holds no evenly sampled time record; export one as data set 58")
     for index, one in enumerate(sets):
@@ -98,48 +108,15 @@ def _uff(source: Source, store: Store) -> None:
         store.add_scalar(f"set-{index}.dt", one["abscissa_inc"])
 
 
-def _comtrade(source: Source, store: Store) -> None:
-    comtrade = import_module("comtrade")
-    paths = [source.path] if source.path.suffix.lower() == ".cff" else _comtrade_pair(source.path)
-    for path in paths:
-        _check_loadable(open_source(path, source.cleanup))
-    record = comtrade.load(
-        *map(str, paths), use_numpy_arrays=True, use_double_precision=True, encoding="latin-1"
-    )
-    rates = {rate for rate, _ in record.cfg.sample_rates}
-    times = np.asarray(record.time)
-    if (np.diff(times) < 0).any() and len(rates) == 1:  # The library leaves zeros for what is missing.
-        raise EOFError
-    if len(rates) > 1:
-        raise source.error("its sample rate changes; export one stretch at one rate")
-    names = record.analog_channel_ids
-    for index, (channel, values) in enumerate(zip(record.cfg.analog_channels, record.analog, strict=True)):
-        name = channel.name if channel.name and names.count(channel.name) == 1 else f"ch{index}"
-        store.add(name, np.asarray(values), (len(values),), channel.uu)
-    if record.cfg.timestamp_critical:
-        store.add("time (s)", times, times.shape)
-    else:
-        store.add_scalar("fs", rates.pop())
-
-
-def _comtrade_pair(path: Path) -> list[Path]:
-    return [path.with_suffix(end.upper() if path.suffix.isupper() else end) for end in (".cfg", ".dat")]
-
-
-def _is_comtrade(path: Path) -> bool:
-    """Both extensions have other uses, so the configuration's second line must count channels."""
-    if path.suffix.lower() not in (".cfg", ".dat") or not (config := _comtrade_pair(path)[0]).is_file():
-        return path.suffix.lower() == ".cff"
-    with config.open("rb") as file:
-        return bool(re.match(rb".*\n *\d+ *, *\d+A *, *\d+D", file.read(1024), re.I))
-
-
 def _miniseed(source: Source, store: Store) -> None:
-    _check_loadable(source)
-    traces = import_module("pymseed").MS3TraceList.from_buffer(source.file.read(), unpack_data=True)
+    check_loadable(source)
+    parse, data = import_module("pymseed").MS3TraceList.from_buffer, source.file.read()
+    if sum(segment.samplecnt for trace in parse(data) for segment in trace) > MAX_LOADED_NUMBERS:
+        raise source.error(f"it unpacks to over {MAX_LOADED_NUMBERS} samples; split it")
+    traces = parse(data, unpack_data=True)
     if source.peek(0, 2) != b"MS" and source.size % 128:  # Records of version 2 are multiples of that.
-        store.notes.append(_CUT)
-    first = min(segment.starttime for trace in traces for segment in trace)
+        store.notes.append(CUT)
+    first = min(segment.starttime for trace in traces for segment in trace if segment.samprate)
     total = 0
     for trace in traces:
         name, rate = trace.sourceid.removeprefix("FDSN:").lstrip("_"), trace[0].samprate
@@ -158,11 +135,6 @@ def _miniseed(source: Source, store: Store) -> None:
         store.add_scalar(f"{name}.fs", rate)
 
 
-def _check_loadable(source: Source) -> None:
-    if source.size > _MAX_LOADED_BYTES:
-        raise source.error(f"files of its kind are read up to {_MAX_LOADED_BYTES >> 20} MiB; split it")
-
-
 _ADAPTERS = {
     "miniSEED": (re.compile(rb"[\d ]{6}[DRQM][ \0][\w ]{12}[\0-\xff]{4}[\0-\x17]|MS\x03"), _miniseed),
     "HDF5": (re.compile(rb"\x89HDF"), _hdf5),
@@ -177,9 +149,16 @@ def adapted(source: Source) -> Store | None:
     """The file's arrays, or None if no adapter knows its format."""
     start = source.peek(0, 256)
     known = [(name, adapter) for name, (signature, adapter) in _ADAPTERS.items() if signature.match(start)]
-    if not known and not _is_comtrade(source.path):
+    is_archive = start.startswith((b"PK", b"\x93NUMPY"))
+    if (
+        not known
+        and not is_archive
+        and any(source.peek(512 << power, 8) == b"\x89HDF\r\n\x1a\n" for power in range(8))
+    ):
+        known = [("HDF5", _hdf5)]  # After a block of the writer's own.
+    if not known and not is_comtrade(source):
         return None
-    name, adapter = known[0] if known else ("COMTRADE", _comtrade)
+    name, adapter = known[0] if known else ("COMTRADE", read_comtrade)
     store = Store(source.scratch())
     with explained(source, name):
         adapter(source, store)

@@ -14,6 +14,8 @@ from gateway.recordings.containers import MAX_ARRAYS, NUMERIC_KINDS, Stored
 from gateway.recordings.source import MAX_UNPACKED_BYTES, Source
 from node_agent.errors import InputError
 
+CUT = "it is cut off, so its last samples or channels are lost"
+_MAX_LOADED_BYTES = 1 << 28
 _PIECE = 1 << 20
 
 
@@ -33,6 +35,11 @@ def explained(source: Source, kind: str, remedy: str = "copy or save it again") 
         raise source.error(f"this {kind} file is damaged or cut off; {remedy}") from error
 
 
+def check_loadable(source: Source) -> None:
+    if source.size > _MAX_LOADED_BYTES:
+        raise source.error(f"files of its kind are read up to {_MAX_LOADED_BYTES >> 20} MiB; split it")
+
+
 @dataclass
 class Store:
     scratch: Source
@@ -47,7 +54,7 @@ class Store:
         dtype = values.dtype
         if dtype.names == ("real", "imag") and dtype[0].kind == "f":  # MATLAB's complex numbers.
             dtype = np.dtype(f"{dtype[0].byteorder}c{dtype.itemsize}")
-        if dtype.kind not in NUMERIC_KINDS and not dtype.names:
+        if dtype.kind not in NUMERIC_KINDS + "M" and not dtype.names:
             return
         if len(self.arrays) >= MAX_ARRAYS:
             raise self.scratch.error(f"it holds over {MAX_ARRAYS} arrays; save only what is needed")
@@ -70,9 +77,17 @@ class Store:
         start = self.scratch.size
         if start + math.prod(shape) * values.dtype.itemsize > MAX_UNPACKED_BYTES:
             raise self.scratch.error(f"it unpacks to over {MAX_UNPACKED_BYTES >> 30} GiB; split it first")
-        step = max(1, _PIECE // max(1, math.prod(shape[1:])))
-        for row in range(0, shape[0], step):
+        for index in _pieces(shape):
             with explained(self.scratch, "data"):
-                piece = np.asarray(values[row : row + step], values.dtype).tobytes()
+                piece = np.asarray(values[index if len(index) > 1 else index[0]], values.dtype).tobytes()
             self.scratch.append(io.BytesIO(piece))
         return self.scratch, start
+
+
+def _pieces(shape: tuple[int, ...]) -> Iterator[tuple[slice, ...]]:
+    """Indices that cover an array in order, a bounded piece at a time, however long its rows are."""
+    row = math.prod(shape[1:])
+    step = max(1, _PIECE // max(1, row))
+    for first in range(0, shape[0] if row else 0, step):
+        rows = slice(first, min(first + step, shape[0]))
+        yield from [(rows,)] if row <= _PIECE else ((rows, *rest) for rest in _pieces(shape[1:]))
