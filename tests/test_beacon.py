@@ -4,6 +4,7 @@ from types import SimpleNamespace
 
 import pytest
 
+from node_agent.mqtt.broker import Broker
 from node_agent.protocol.control import Status
 from node_agent.running.beacon import Beacon
 from node_agent.running.seniority import ANSWER_S
@@ -26,7 +27,7 @@ def own(now):
     ids=["nobody", "one that left", "another board", "this board, before our start"],
 )
 def test_a_newcomer_waits_for_whoever_may_hold_its_name(retained, waits):
-    link = SimpleNamespace(ready=True, connections=1, publish=lambda *_, **__: True)
+    link = SimpleNamespace(broker=Broker("b"), ready=True, connections=1, publish=lambda *_, **__: True)
     beacon, now = Beacon(link, "status", "ours", own), STARTED + 1
     beacon.step(now)
     if retained:
@@ -45,7 +46,9 @@ def test_a_calm_node_is_heard_rarely_but_a_fault_soon():
     def status(now):
         return own(now)._replace(heartbeat_s=15.0, frame=now, counters={"frames": now, **faults})
 
-    link = SimpleNamespace(ready=True, connections=1, publish=lambda *_, **__: sent.append(now))
+    link = SimpleNamespace(
+        broker=Broker("b"), ready=True, connections=1, publish=lambda *_, **__: sent.append(now)
+    )
     beacon = Beacon(link, "status", "ours", status)
     for now in range(1000, 1051):
         faults |= {"deadlines": 1} if now == 1031 else {}
@@ -60,7 +63,11 @@ def test_a_calm_node_is_heard_rarely_but_a_fault_soon():
 def test_a_link_that_is_not_ready_carries_a_status_only_to_say_what_was_refused(refused):
     sent = []
     link = SimpleNamespace(
-        ready=False, refused=refused, connections=1, publish=lambda *_, **__: sent.append(1)
+        broker=Broker("b"),
+        ready=False,
+        refused=refused,
+        connections=1,
+        publish=lambda *_, **__: sent.append(1),
     )
     beacon = Beacon(link, "status", "ours", own)
     beacon.step(STARTED)

@@ -4,6 +4,7 @@ import shutil
 import signal
 import time
 import tomllib
+from collections import Counter
 from contextlib import ExitStack, closing
 
 import pytest
@@ -21,6 +22,8 @@ from node_agent.mqtt import link as link_module
 from node_agent.mqtt.broker import Broker
 from node_agent.mqtt.itinerary import Itinerary
 from node_agent.mqtt.link import Link
+from node_agent.mqtt.retention import Retention
+from node_agent.protocol.control import Status
 from node_agent.settings import load_settings
 from tests.support.brokers import drive
 
@@ -152,3 +155,42 @@ def test_a_bad_list_is_refused(tmp_path, fallbacks, words):
                 tmp_path, 3, EASY, broker={"host": "a", "port": free_port(), "fallbacks": fallbacks}
             )
         )
+
+
+def test_a_cluster_deals_out_its_nodes_and_the_nodes_of_a_dead_member(tmp_path):
+    section = {"host": "a", "fallbacks": ["b:1883", "c:1883"], "cluster": True}
+    network = load_network(write_network(tmp_path, 12, EASY, broker=section))
+    files = write_node_files(network, tmp_path).values()
+    ways = Counter("".join(each.host for each in load_settings(path).broker.each()) for path in files)
+    assert ways == dict.fromkeys(("abc", "acb", "bac", "bca", "cab", "cba"), 2)
+    way = Itinerary(network.broker())
+    way.hung_up(0)
+    way.failed(0, "A.")
+    assert (way.current.host, way.better) == ("b", [])
+
+
+@pytest.mark.parametrize(
+    ("keys", "words"),
+    [
+        ({"fallbacks": ["b:1"]}, "three members"),
+        ({"route_ports": [1, 2]}, "each of the 3"),
+        ({"route_ports": [5, 1, 5]}, "that is free"),
+        ({"route_ports": [5, 5, 5], "cluster": False}, "is for a cluster"),
+    ],
+)
+def test_a_cluster_that_cannot_work_is_refused(tmp_path, keys, words):
+    section = {"host": "a", "fallbacks": ["b:1", "c:1"], "cluster": True, **keys}
+    with pytest.raises(InputError, match=words):
+        load_network(write_network(tmp_path, 3, EASY, broker=section))
+
+
+def test_a_cluster_retains_a_status_only_if_it_holds_another():
+    retention, status = Retention(), Status("running", "ours", run="1")
+    assert retention.is_news(status)
+    assert not retention.is_news(status._replace(frame=7, absent=("b",)))
+    status = status._replace(run="2")
+    assert retention.is_news(status)
+    retention.hear(status, retained=True)
+    assert not retention.is_news(status)
+    retention.hear(Status("offline", "ours"), retained=False)
+    assert retention.is_news(status)

@@ -33,12 +33,13 @@ def command(path: Path, out: Path | None) -> None:
         note(f"Give the broker's operator the rules in {brokers[0]}.")
         return
     home = network.file.broker.installed_at
+    program = "nats-server" if network.file.broker.cluster else "mosquitto"
     for address, config in zip(network.access.brokers, brokers, strict=True):
         which = f"the broker at {address}" if brokers[1:] else "the broker"
         if home:
             note(f"Copy the files in {config.parent} to {home}, for the user of {which}, and restart it.")
         else:
-            note(f"Start {which} with `mosquitto -c {config}`.")
+            note(f"Start {which} with `{program} -c {config}`.")
     if brokers[1:] and not home:
         note("These settings name their files here. For other machines, set broker.installed_at.")
 
@@ -47,6 +48,7 @@ def write_files(network: "Network", out: Path | None) -> tuple[dict[str, Path], 
     """Returns each node.toml, and each broker's settings or, for an existing broker, the ACL."""
     from gateway.network.access import broker_name
     from gateway.security.mosquitto import write_acl, write_broker_files
+    from gateway.security.nats import write_member_files
     from gateway.security.node_files import write_node_files
 
     folder = out or network.path.parent
@@ -54,8 +56,9 @@ def write_files(network: "Network", out: Path | None) -> tuple[dict[str, Path], 
     if network.access.security == "external":
         brokers = [write_acl(network, folder / "broker")]
     else:
+        write = write_member_files if network.file.broker.cluster else write_broker_files
         brokers = [
-            write_broker_files(network, folder / broker_name(place), network.file.broker.installed_at, place)
+            write(network, folder / broker_name(place), network.file.broker.installed_at, place)
             for place in range(len(network.access.brokers))
         ]
     return write_node_files(network, folder / "nodes"), brokers

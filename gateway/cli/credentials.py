@@ -147,6 +147,6 @@ def _load(path: Path, *wanted: str) -> "Network":
 
 
 def _next(brokers: list[Path], *steps: str) -> None:
-    restarts = (f"restart Mosquitto on the files in {config.parent}" for config in brokers)
+    restarts = (f"restart the broker on the files in {config.parent}" for config in brokers)
     by_hand = "; ".join([*restarts, *steps])
     note(f"Now run `copursuit deploy`. By hand: {by_hand}.")

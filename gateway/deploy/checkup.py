@@ -12,7 +12,7 @@ from node_agent.doctor.machine import check_clock, check_disk, check_memory_cap,
 from node_agent.doctor.node import judge_status
 from node_agent.doctor.visit import Visit
 from node_agent.errors import CopursuitError, MalformedError
-from node_agent.protocol.control import HEARTBEAT_S, Presence, Status, decode, encode
+from node_agent.protocol.control import CALM_HEARTBEAT_S, HEARTBEAT_S, Presence, Status, decode, encode
 from node_agent.protocol.features import needs_of, too_old
 from node_agent.protocol.topics import Channel, Topics
 
@@ -32,7 +32,7 @@ def examine_gateway(network: Network) -> Iterator[Finding]:
         yield from visit.checks(network.file.timing.deadline)
         if visit.works:
             yield _check_gateway(visit, topics.gateway)
-            latest = {delivery.topic: delivery.payload for delivery in visit.heard}
+            latest = _latest(visit, network)
             needs = needs_of(network.file.pursuit.algorithm, network.tuning, band=network.band is not None)
             for name in network.names:
                 yield from _check_node(name, latest.get(topics.of(Channel.STATUS, name)), needs)
@@ -52,6 +52,23 @@ def examine_board(name: str, machine: Machine) -> tuple[str, list[Finding]]:
         text = f"Its doctor did not run ({last_line(done.stderr)}): run `copursuit deploy --only {name}`."
         findings.append(Finding("agent", "FAIL", text))
     return name, findings
+
+
+def _latest(visit: Visit, network: Network) -> dict[str, bytes]:
+    """By topic. A cluster retains no heartbeats, so there they are waited for, unless they are rare."""
+    if not network.file.broker.cluster:
+        return {each.topic: each.payload for each in visit.heard}
+    wanted = {Topics(network.name).of(Channel.STATUS, name) for name in network.names}
+    patience = CALM_HEARTBEAT_S + HEARTBEAT_S
+    visit.wait(lambda: wanted <= {each.topic for each in visit.heard if not each.retained}, patience)
+
+    def is_rare(payload: bytes) -> bool:
+        try:
+            return decode(Status, payload).heartbeat_s > patience
+        except MalformedError:
+            return False
+
+    return {each.topic: each.payload for each in visit.heard if not each.retained or is_rare(each.payload)}
 
 
 def _check_gateway(visit: Visit, topic: str) -> Finding:

@@ -53,7 +53,8 @@ class Rollout:
         self._network, self._nodes, self._options, self._work = network, nodes, options, work
         self._here = here or Machine()
         self._services = set(network.file.deploy.services if here else [])
-        if network.access.security == "external" or network.file.broker.installed_at:
+        section = network.file.broker
+        if network.access.security == "external" or section.installed_at or section.cluster:
             self._services.discard("broker")
         self._fetching = threading.Lock()
 

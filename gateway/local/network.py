@@ -50,6 +50,7 @@ def local_broker(network: Network) -> Iterator[None]:
     with ExitStack() as stack:
         if not is_listening(port):
             folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="copursuit-")))
+            stack.enter_context(_first_broker_only(network))
             config = None
             if network.access.security == "private" and shutil.which("mosquitto"):
                 config = write_broker_files(network, folder)
@@ -57,6 +58,17 @@ def local_broker(network: Network) -> Iterator[None]:
                 stack.enter_context(_opened(network))
             stack.enter_context(LocalBroker(folder, port, config))
         yield
+
+
+@contextmanager
+def _first_broker_only(network: Network) -> Iterator[None]:
+    """The one that is started here stands in for all, or a cluster's nodes would not meet on it."""
+    brokers = network.access.brokers
+    network.access.brokers = brokers[:1]
+    try:
+        yield
+    finally:
+        network.access.brokers = brokers
 
 
 @contextmanager

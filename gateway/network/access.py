@@ -9,6 +9,7 @@ from node_agent.mqtt.broker import Broker
 
 GATEWAY = "gateway"
 """The gateway's own name at the broker."""
+_ROUTE_PORT = 6222
 _EXTERNAL_KEYS = ("tls", "ca_file", "username", "password_file")
 
 
@@ -36,7 +37,9 @@ class Access:
             """Where each broker is, the first one first."""
         except ValueError as error:
             raise InputError(f"{error}.") from None
+        self.hosts = [broker.host for broker in self.brokers]
         self._check()
+        self._check_cluster()
 
     def password_file(self, name: str) -> Path:
         given = self._own(name).password_file or self._file.broker.password_file
@@ -49,8 +52,8 @@ class Access:
 
     def broker(self, name: str) -> Broker:
         section = self._file.broker
-        first, *others = self.brokers
-        broker = first._replace(fallbacks=tuple(map(str, others)))
+        first, *others = self._spread(name) if section.cluster else self.brokers
+        broker = first._replace(fallbacks=tuple(map(str, others)), cluster=section.cluster)
         if self.security == "open":
             return broker
         ca_file = section.ca_file and str(self._base / section.ca_file)
@@ -60,6 +63,31 @@ class Access:
             username=self.username(name),
             password_file=str(self.password_file(name)),
         )
+
+    def routes(self) -> list[Broker]:
+        """Where each member of a cluster listens for the others."""
+        hosts = self.hosts
+        usual = [_ROUTE_PORT + hosts[:place].count(host) for place, host in enumerate(hosts)]
+        return list(map(Broker, hosts, self._file.broker.route_ports or usual))
+
+    def _spread(self, name: str) -> list[Broker]:
+        """Logins take turns at the members, and those of one member take turns at the others."""
+        turn, place = divmod(self.logins.index(name) if name in self.logins else 0, len(self.brokers))
+        others = self.brokers[place + 1 :] + self.brokers[:place]
+        turn %= len(others) or 1
+        return [self.brokers[place], *others[turn:], *others[:turn]]
+
+    def _check_cluster(self) -> None:
+        section, count = self._file.broker, len(self.brokers)
+        if not section.cluster or self.security == "external":
+            if section.route_ports:
+                raise InputError("broker.route_ports is for a cluster that `configure` sets up: remove it.")
+            return
+        if count < 3:
+            raise InputError("A cluster needs three members to outlive one: add to broker.fallbacks.")
+        addresses = {str(each).lower() for each in (*self.brokers, *self.routes())}
+        if len(section.route_ports) not in (0, count) or len(addresses) < 2 * count:
+            raise InputError(f"broker.route_ports must give each of the {count} members a port that is free.")
 
     def _own(self, name: str) -> NodeSection:
         return self._file.nodes.get(name) or NodeSection()
@@ -78,7 +106,7 @@ class Access:
             raise InputError(
                 "broker.credentials holds this file too: give the secrets a folder of their own."
             )
-        if len({is_loopback(each.host) for each in self.brokers}) > 1:
+        if len(set(map(is_loopback, self.hosts))) > 1:
             raise InputError(
                 "broker.host and broker.fallbacks mix loopback with other hosts, so machines would not meet: "
                 "name each broker as the nodes reach it."

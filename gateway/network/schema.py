@@ -46,6 +46,8 @@ class BrokerSection(Section):
     host: Text = "127.0.0.1"
     port: Annotated[int, Field(ge=1, le=65535)] = 1883
     fallbacks: list[Text] = []
+    cluster: bool = False
+    route_ports: list[Annotated[int, Field(ge=1, le=65535)]] = []
     security: Literal["open", "private", "external"] = "open"
     credentials: Text = "credentials"
     readers: Annotated[list[Name], Field(max_length=MAX_NODES)] = []

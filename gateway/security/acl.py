@@ -10,17 +10,24 @@ from node_agent.pursuit.steps import Scope
 
 
 def acl(network: Network) -> str:
-    """In Mosquitto's format. Whatever it does not name is denied."""
+    """In Mosquitto's format."""
+    return "\n".join(
+        f"user {user}\n" + "".join(f"topic {right} {topic}\n" for right, topic in granted)
+        for user, granted in rights(network).items()
+    )
+
+
+def rights(network: Network) -> dict[str, list[tuple[str, str]]]:
+    """By username: read, write or readwrite, and a topic. Whatever is not named is denied."""
     topics = Topics(network.name)
     rules = {GATEWAY: _gateway(topics)}
     rules |= {name: _node(network, topics, name) for name in network.names}
     rules |= {name: (("read", topic) for topic in topics.for_readers) for name in network.file.broker.readers}
     # On an existing broker several may share a username.
-    by_user: dict[str, dict[str, None]] = {}
+    by_user: dict[str, dict[tuple[str, str], None]] = {}
     for name, granted in rules.items():
-        lines = by_user.setdefault(network.access.username(name), {})
-        lines |= dict.fromkeys(f"topic {right} {topic}\n" for right, topic in granted)
-    return "\n".join(f"user {user}\n{''.join(lines)}" for user, lines in by_user.items())
+        by_user.setdefault(network.access.username(name), {}).update(dict.fromkeys(granted))
+    return {user: list(granted) for user, granted in by_user.items()}
 
 
 def _gateway(topics: Topics) -> Iterator[tuple[str, str]]:

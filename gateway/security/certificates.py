@@ -60,8 +60,13 @@ def new_broker(
     life: timedelta = _BROKER_LIFE,
     *,
     others: Sequence[str] = (),
+    routes: bool = False,
 ) -> Identity:
-    """Made out to `host` and `others`, and to loopback for tools on the broker's own machine."""
+    """Made out to `host` and `others`, and to loopback for tools on the broker's own machine.
+
+    With `routes` it also lets a member of a cluster in at the others.
+    """
+    uses = [ExtendedKeyUsageOID.SERVER_AUTH, *([ExtendedKeyUsageOID.CLIENT_AUTH] if routes else [])]
     key = ec.generate_private_key(ec.SECP256R1())
     names = dict.fromkeys(_general_name(name) for name in (host, *others, *_LOOPBACK))
     builder = (
@@ -69,7 +74,7 @@ def new_broker(
         .not_valid_before(valid_from)
         .not_valid_after(min(datetime.now(UTC) + life, authority.certificate.not_valid_after_utc))
         .add_extension(x509.SubjectAlternativeName(names), critical=False)
-        .add_extension(x509.ExtendedKeyUsage([ExtendedKeyUsageOID.SERVER_AUTH]), critical=False)
+        .add_extension(x509.ExtendedKeyUsage(uses), critical=False)
     )
     return Identity(key, builder.sign(authority.key, hashes.SHA256()))
 
@@ -82,6 +87,11 @@ def serves(certificate: x509.Certificate, host: str, authority: x509.Certificate
     except (ValueError, InvalidSignature, x509.ExtensionNotFound):
         return False
     return _general_name(host) in names
+
+
+def opens_routes(certificate: x509.Certificate) -> bool:
+    uses = (each.value for each in certificate.extensions if isinstance(each.value, x509.ExtendedKeyUsage))
+    return ExtendedKeyUsageOID.CLIENT_AUTH in next(uses, ())
 
 
 def _builder(name: str, key: ec.EllipticCurvePrivateKey, issuer: Identity | None) -> x509.CertificateBuilder:

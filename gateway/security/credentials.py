@@ -7,7 +7,7 @@ from pathlib import Path
 from cryptography import x509
 
 from gateway.network.config import Network
-from gateway.security.certificates import Identity, new_authority, new_broker, serves
+from gateway.security.certificates import Identity, new_authority, new_broker, opens_routes, serves
 from gateway.security.files import SECRET, keep_out_of_git, write
 from node_agent.errors import InputError
 
@@ -66,12 +66,14 @@ class Credentials:
         return _identity(self._access.broker_identity, self._access.broker_identity, "renew")
 
     def _new_broker(self, authority: Identity) -> Identity:
-        first, *others = (broker.host for broker in self._access.brokers)
-        return new_broker(authority, first, others=others)
+        first, *others = self._access.hosts
+        return new_broker(authority, first, others=others, routes=self._network.file.broker.cluster)
 
     def _serves_all(self) -> bool:
         certificate, ca = self.broker().certificate, self.ca()
-        return all(serves(certificate, broker.host, ca) for broker in self._access.brokers)
+        if self._network.file.broker.cluster and not opens_routes(certificate):
+            return False
+        return all(serves(certificate, host, ca) for host in self._access.hosts)
 
     def _keep(self, path: Path, secret: bytes) -> None:
         self._access.folder.mkdir(mode=0o700, parents=True, exist_ok=True)

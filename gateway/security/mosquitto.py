@@ -13,6 +13,7 @@ from node_agent.errors import InputError
 from node_agent.protocol.control import MAX_PACKET_BYTES
 
 CONFIG, _ACL = "mosquitto.conf", "acl"
+HEADING = "# Written from network.toml. Edit that, and run `copursuit configure` again."
 _ITERATIONS = 101
 """Mosquitto's own default. It hashes in its only thread, and 192 random bits need no stretching."""
 _SALT_BYTES = 12
@@ -30,12 +31,9 @@ def write_broker_files(
     security, broker = network.access.security, network.access.brokers[place]
     if security == "external":
         raise InputError(f"{network.path} names an existing broker: its own operator configures that.")
-    home = PurePath(installed_at or folder.resolve())
-    if not (home.is_absolute() and str(home).isprintable()):
-        raise InputError(f"Mosquitto cannot find its files in {str(home)!r}: give a plain, absolute path.")
+    home = home_of(folder, installed_at)
     folder.mkdir(parents=True, exist_ok=True)
-    address = broker.host.lower().replace("localhost", "127.0.0.1") if is_loopback(broker.host) else None
-    lines = common_lines(broker.port, address, in_place=installed_at is None)
+    lines = common_lines(broker.port, own_address(broker.host), in_place=installed_at is None)
     lines.append(f"allow_anonymous {str(security == 'open').lower()}")
     if security == "private":
         lines.append("tls_version tlsv1.2")  # The lowest that is accepted.
@@ -43,9 +41,21 @@ def write_broker_files(
         for key, (name, data) in _private_files(network).items():
             write(folder / name, data, SECRET)
             lines.append(f"{key} {home / name}")
-    heading = "# Written from network.toml. Edit that, and run `copursuit configure` again."
-    write(folder / CONFIG, "\n".join([heading, *lines, ""]).encode())
+    write(folder / CONFIG, "\n".join([HEADING, *lines, ""]).encode())
     return folder / CONFIG
+
+
+def home_of(folder: Path, installed_at: PurePath | str | None) -> PurePath:
+    """Where a broker will look for its files."""
+    home = PurePath(installed_at or folder.resolve())
+    if not (home.is_absolute() and str(home).isprintable()):
+        raise InputError(f"The broker cannot find its files in {str(home)!r}: give a plain, absolute path.")
+    return home
+
+
+def own_address(host: str) -> str | None:
+    """The one address to listen on, for a broker that is only for its own machine."""
+    return host.lower().replace("localhost", "127.0.0.1") if is_loopback(host) else None
 
 
 def write_acl(network: Network, folder: Path) -> Path:

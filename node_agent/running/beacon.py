@@ -10,6 +10,7 @@ from collections.abc import Callable
 from node_agent.errors import CopursuitError
 from node_agent.mqtt.broker import explain_denial
 from node_agent.mqtt.link import Link
+from node_agent.mqtt.retention import Retention
 from node_agent.protocol.control import HEARTBEAT_S, Status, encode
 from node_agent.running.seniority import ANSWER_S, Seniority
 
@@ -32,6 +33,7 @@ class Beacon:
         self._due_at = self._owed_at = 0.0
         self._told: object = None
         self._connection = 0
+        self._retention = Retention()
         self._unanswered_since: float | None = None
         self._sure_at = math.inf
         self._contested = False
@@ -70,13 +72,15 @@ class Beacon:
             elif now - self._unanswered_since >= (_UNANSWERED - 1) * HEARTBEAT_S:
                 self._denial = explain_denial(self._link.broker, self._topic)
             self._owed_at, self._told = now + status.heartbeat_s, _gist(status)
-            self._link.publish(self._topic, encode(status), retain=True)
+            retain = not self._link.broker.cluster or self._retention.is_news(status)
+            self._link.publish(self._topic, encode(status), retain=retain)
         self._due_at = min(now + max(HEARTBEAT_S, status.heartbeat_s / _LOOKS), self._owed_at)
         return self._due_at
 
     def hear(self, heard: Status, now: float, *, retained: bool) -> None:
         """A message on our status topic. A retained one may be from any time."""
         own = self._status(now)
+        self._retention.hear(heard, retained=retained)
         predecessor = heard.boot == own.boot and heard.now < own.now - own.uptime
         if retained:
             # One from before our start counts too: its sender may be alive, between two heartbeats.
