@@ -254,3 +254,19 @@ def test_the_hil_tests_run_on_an_inventory_and_leave_its_deployment_alone(lone, 
         assert words in said, said
     assert ([machine.snapshot() for machine in machines], board.ask("find /var/lib/copursuit -ls")) == before
     assert board.ask("systemctl is-active copursuit-node.service; find /var/tmp -name 'copursuit*'") == ""
+
+
+def test_a_standby_on_a_board_serves_its_node_while_the_first_broker_is_dead(hosts, tmp_path, cli):
+    (board,) = hosts.add("board")
+    address = f"127.0.0.1:{free_port()}"
+    deploy = {"ssh_config": str(hosts.config), "services": [], "standbys": {"other:1": "board"}}
+    broker = {**PRIVATE, "fallbacks": [address]}
+    path = write_network(tmp_path / "net", {"n1": {"host": "board"}}, SLOW, broker=broker, deploy=deploy)
+    assert "not in broker.fallbacks" in cli("deploy", path).err
+
+    edit(path, deploy={"standbys": {"other:1": None, address: "board"}})
+    ran = cli("deploy", path)
+    assert (ran.code, outcomes(ran)) == (0, {"broker-2": "installed", "n1": "installed"}), ran
+    assert f"{address} stands in" in ran.out
+    assert outcomes(cli("deploy", path, "--uninstall")) == {"broker-2": "removed", "n1": "removed"}
+    assert board.ask("find /opt /etc/systemd -name 'copursuit*'") == ""

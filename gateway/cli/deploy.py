@@ -49,9 +49,9 @@ def command(
     Run it again after any change. What is up to date is left alone, and a service that does not come up
     healthy goes back to its previous release.
     """
-    from gateway.deploy.machines import Machine, boards
+    from gateway.deploy.machines import Machine, boards, standbys
     from gateway.deploy.rollout import Options, Rollout, write_bundle
-    from gateway.network.access import GATEWAY
+    from gateway.network.access import GATEWAY, broker_name
     from gateway.network.config import load_network
     from node_agent.errors import InputError
 
@@ -80,10 +80,11 @@ def command(
             note(f"Leaving out {', '.join(without)}, for want of a host.")
         machines = {name: machines[name] for name in names if name in machines}
         here = Machine(sudo_password=password) if GATEWAY in names else None
-        rollout = Rollout(network, machines, here, Options(dry_run, offline, no_check), Path(work))
+        spares = standbys(network, trust_new_hosts, password) if here else {}
+        rollout = Rollout(network, machines, here, Options(dry_run, offline, no_check), Path(work), spares)
 
         failures = 0
-        width = max(map(len, [*machines, GATEWAY]))
+        width = max(map(len, [*machines, *map(broker_name, spares), GATEWAY]))
         for outcome in rollout.uninstall() if uninstall else rollout.install():
             click.echo(printable(f"{outcome.name:<{width}}  {outcome.outcome:<13}  {outcome.detail}"))
             failures += not outcome.ok

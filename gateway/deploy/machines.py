@@ -116,10 +116,7 @@ class Machine:
 
 def boards(network: Network, trust_new: bool = False, sudo_password: str = "") -> dict[str, Machine]:
     """The nodes that have a host."""
-    config = network.file.deploy.ssh_config
-    path = network.folder / Path(config).expanduser() if config else None
-    if path and not path.is_file():
-        raise InputError(f"{network.path}: deploy.ssh_config names {path}, which is missing: correct it.")
+    path = _ssh_config(network)
     names: dict[str, str] = {}
     for name, node in network.file.nodes.items():
         if node.host and names.setdefault(node.host, name) != name:
@@ -128,6 +125,31 @@ def boards(network: Network, trust_new: bool = False, sudo_password: str = "") -
                 "give each node a board of its own."
             )
     return {name: Machine(host, path, trust_new, sudo_password) for host, name in names.items()}
+
+
+def standbys(network: Network, trust_new: bool = False, sudo_password: str = "") -> dict[int, Machine]:
+    """The machines that get a fallback broker, by its place among the brokers."""
+    section, hosts = network.file.broker, network.file.deploy.standbys
+    where = f"{network.path}: deploy.standbys"
+    if hosts and (section.cluster or network.access.security == "external"):
+        raise InputError(f"{where} is not for a cluster or an existing broker: remove it.")
+    if unknown := sorted(set(hosts) - set(section.fallbacks)):
+        raise InputError(f"{where} names {unknown[0]!r}, which is not in broker.fallbacks: add it there.")
+    if len(set(hosts.values())) < len(hosts):
+        raise InputError(f"{where} names a host twice: give each broker a machine of its own.")
+    return {
+        place: Machine(hosts[address], _ssh_config(network), trust_new, sudo_password)
+        for place, address in enumerate(section.fallbacks, 1)
+        if address in hosts
+    }
+
+
+def _ssh_config(network: Network) -> Path | None:
+    config = network.file.deploy.ssh_config
+    path = network.folder / Path(config).expanduser() if config else None
+    if path and not path.is_file():
+        raise InputError(f"{network.path}: deploy.ssh_config names {path}, which is missing: correct it.")
+    return path
 
 
 def last_line(text: str) -> str:

@@ -60,10 +60,11 @@ def pack_nodes(network: Network, names: Sequence[str], work: Path) -> dict[str, 
     return archives
 
 
-def pack_broker(network: Network, work: Path) -> Path:
-    folder = work / "broker"
-    write_broker_files(network, folder / "settings", _PREFIX / "broker" / "current" / "settings")
-    return _pack(folder, work / "broker.tgz", network.name, ["mosquitto"])
+def pack_broker(network: Network, work: Path, place: int = 0) -> Path:
+    """`place` counts the brokers from 0."""
+    folder = work / "brokers" / str(place) / "broker"
+    write_broker_files(network, folder / "settings", _PREFIX / "broker" / "current" / "settings", place)
+    return _pack(folder, folder.with_suffix(".tgz"), network.name, ["mosquitto"])
 
 
 def pack_gateway(network: Network, work: Path) -> Path:

@@ -14,7 +14,7 @@ from gateway.deploy.assets import INSTALLER
 from gateway.deploy.debs import fetch_debs
 from gateway.deploy.machines import Machine, UnreachableError, last_line
 from gateway.deploy.releases import node_packages, pack_broker, pack_gateway, pack_nodes
-from gateway.network.access import GATEWAY
+from gateway.network.access import GATEWAY, broker_name
 from gateway.network.config import Network
 from gateway.security.files import SECRET, keep_out_of_git
 from node_agent.errors import CopursuitError, InputError
@@ -48,10 +48,17 @@ class Rollout:
     """`here` is the gateway's machine, or None to leave it out. `work` is an empty, private folder."""
 
     def __init__(
-        self, network: Network, nodes: dict[str, Machine], here: Machine | None, options: Options, work: Path
+        self,
+        network: Network,
+        nodes: dict[str, Machine],
+        here: Machine | None,
+        options: Options,
+        work: Path,
+        standbys: dict[int, Machine] | None = None,
     ) -> None:
         self._network, self._nodes, self._options, self._work = network, nodes, options, work
         self._here = here or Machine()
+        self._standbys = standbys or {}
         self._services = set(network.file.deploy.services if here else [])
         section = network.file.broker
         if network.access.security == "external" or section.installed_at or section.cluster:
@@ -59,7 +66,7 @@ class Rollout:
         self._fetching = threading.Lock()
 
     def install(self) -> Iterator[HostOutcome]:
-        """The broker first, since an agent proves itself through it. The gateway last, so that a new run
+        """The brokers first, since an agent proves itself through one. The gateway last, so that a new run
         begins with every node on its new settings.
         """
         network = self._network
@@ -72,6 +79,8 @@ class Rollout:
             if not broker.ok:
                 log.warning("Without their broker, the nodes and the gateway are left as they are.")
                 return
+        for place, machine in self._standbys.items():
+            yield self._install(broker_name(place), machine, pack_broker(network, self._work, place))
         jobs = [(name, machine, nodes[name]) for name, machine in self._nodes.items()]
         yield from in_parallel(self._install, jobs)
         if GATEWAY in own:
@@ -81,6 +90,8 @@ class Rollout:
         yield from in_parallel(
             self._run, [(*node, ["--uninstall", "node"], {}) for node in self._nodes.items()]
         )
+        for place, machine in self._standbys.items():
+            yield self._run(broker_name(place), machine, ["--uninstall", "broker"], {})
         for name in sorted(self._services, reverse=True):
             yield self._run(name, self._here, ["--uninstall", name], {})
 
@@ -103,6 +114,8 @@ class Rollout:
         try:
             done = machine.run_as_root(command, files)
             if done.returncode == _NEEDS_DEBS:
+                if self._nodes.get(name) is not machine:
+                    raise InputError(f"--offline cannot bring Mosquitto: install it on {host} yourself.")
                 platform = last_line(done.stdout).removeprefix("needs: ")
                 done = machine.run_as_root(command, {**files, f"debs/{platform}": self._debs(platform)})
         except CopursuitError as error:

@@ -128,6 +128,7 @@ class PageSection(Section):
 class DeploySection(Section):
     ssh_config: Text | None = None
     services: list[Literal["broker", "gateway"]] = ["broker", "gateway"]
+    standbys: dict[Text, Text] = {}
     packages: list[Annotated[str, AfterValidator(_package)]] = []
     files: list[Text] = []
 
