@@ -80,8 +80,8 @@ def test_a_last_will_or_a_retained_message_is_no_way_round_the_acl(fleet, visit)
         leaver = visit(net.network.broker("n0"), (topic, b"will"))
         leaver.settle()
         leaver.link.publish("cp/test/config/n1", b"retained", retain=True)
-        # Too large for the broker, which hangs up and so publishes the will.
-        leaver.link.listen([f"{number}{'x' * 60_000}" for number in range(40)])
+        # No topic may hold a control character, so the broker hangs up, and publishes the will.
+        leaver.link.listen(["\x01"])
         leaver.until(lambda leaver=leaver: not leaver.link.connected, "the broker to hang up")
     listener.until(lambda: listener.heard, "the will that is allowed")
     latecomer = visit(net.network.broker("n1"))

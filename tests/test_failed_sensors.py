@@ -124,6 +124,8 @@ def test_a_failed_sensor_is_named_and_left_out_until_it_mends(plant, names, faul
     assert max(frame.verdict.amplitudes) <= max(max(result.amplitudes) for result in honest)
 
     plant.play(4)
+    assert not plant.failed()
+    plant.play(6)  # Its neighbors' trust takes a little longer.
     assert plant.health().ok
 
 
@@ -200,7 +202,7 @@ def test_a_node_that_the_machines_only_other_tone_does_not_reach_is_not_taken_to
 
 @pytest.mark.parametrize("usual", [MACHINE, NOISE], ids=["one finds nothing", "none finds anything"])
 def test_nodes_that_solved_alone_prove_nothing(plant, usual):
-    frame = plant.play(5, usual, lambda result: result._replace(missing=tuple("bcd")), a=NOISE)
+    frame = plant.play(5, usual, lambda result: result._replace(missing=tuple("bcd"), doubted=()), a=NOISE)
     assert not {"disagrees", "quiet"} & {warning.partition(":")[0] for warning in frame.verdict.warnings}
     assert (plant.health().ok, plant.health().quiet) == (True, False)
 

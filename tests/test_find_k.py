@@ -36,7 +36,7 @@ def test_tones_are_counted_and_noise_has_none(algorithm):
     assert is_right(frame, [7, 30])
     assert frame.verdict.support == (7, 30)
     frame = scene.show(scene.noise())
-    assert (frame.verdict.support, codes(frame)) == ((), {"noise"})
+    assert (frame.verdict.support, codes(frame)) == ((), {"noise", "quiet"})
     assert {result.stop for result in frame.results.values()} == {"converged"}
 
 

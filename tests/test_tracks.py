@@ -166,7 +166,7 @@ def test_an_outage_of_20_s_at_m_24_gives_no_event(tmp_path):
 )
 def test_what_nodes_find_without_half_of_their_neighbors_is_no_evidence(lost, kinds):
     before, spec = observe(COMMON, 4, k=3)
-    after, _ = observe([steady(40.3), steady(99.1), steady(20.5, 30, at=0)], 5, k=3)
+    after, _ = observe([steady(hz, at=node) for hz in (40.3, 99.1) for node in (1, 2, 3)], 5, k=3)
     names = [*spec.nodes] * 2
     frames = [frame.results for frame in before] + [
         {

@@ -17,7 +17,7 @@ def distrusted(results: Mapping[str, Result], setting: Setting) -> list[str]:
     listeners: Counter[str] = Counter()
     doubters: Counter[str] = Counter()
     for name, result in results.items():
-        heard = set(setting.neighborhoods[name]) - {name} if has_say(result) else set()
+        heard = set(setting.neighborhoods[name]) - {name, *result.missing} if has_say(result) else set()
         listeners.update(heard)
         doubters.update(heard.intersection(result.doubted))
     named = [name for name in setting.neighborhoods if 2 * doubters[name] > max(listeners[name], 2)]

@@ -86,7 +86,7 @@ def read_health(log: LogReader) -> NetworkHealth:
         if live and name in run.spec.nodes and _is_fresh(sighting)
     }
     sensors = read_sensors(log, run)
-    liars = read_distrusted(log, run)
+    liars = [] if sensors.quiet else read_distrusted(log, run)  # Hum differs from sensor to sensor.
     nodes = [
         _node(name, present, heard, live, sensors.failed.get(name), name in liars) for name in run.spec.nodes
     ]

@@ -129,7 +129,7 @@ def _estimate(parts: list[Reals]) -> Pace | None:
     above = np.sort(np.concatenate([each[1:] - each[0] for each in late]))
     doubt = above[min(len(above) - 1, len(parts) + 2)] if len(above) > 1 else _STEP
     # A few marks may line up by luck, and the vote would then believe this clock alone.
-    return Pace(slope, math.hypot(doubt, _SLACK / 4) / float(spans[:, 0].max()))
+    return Pace(slope, math.hypot(doubt, _SLACK / 2) / float(spans[:, 0].max()))
 
 
 def _slope(parts: list[Reals]) -> float:
