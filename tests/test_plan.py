@@ -65,6 +65,8 @@ def test_the_m_that_it_gives_works_on_fresh_problems_and_half_of_it_does_not(cap
     assert success(together["m"] // 2) < 0.8 <= success(together["m"])
     assert together["success"]["low"] >= 0.8
     assert together["upload_bytes"] == 4 * together["m"] + 14
+    assert together["upload_wire_bytes"] == 2 * together["m"] + 64
+    assert together["wire_bytes"] > 2 * together["round_bytes"] + together["result_bytes"]
     assert 0 < together["bounds"]["equation_16"] < together["bounds"]["equation_20"] <= 1
 
 

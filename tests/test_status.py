@@ -79,7 +79,19 @@ def test_a_healthy_network_is_a_table_and_exit_code_0(bench, cli, monkeypatch):
     assert ran.code == 0
     row = next(line for line in ran.out.splitlines() if line.startswith("north")).split()
     digest = bench.run.spec.nodes["north"].dictionary[:8]
-    assert row[:2] + row[5:] == ["north", "running", "1.2.3", digest, "ok", "1,279.5", "Hz", "2.5", "kB", "7"]
+    assert row[:2] + row[5:] == [
+        "north",
+        "running",
+        "1.2.3",
+        digest,
+        "ok",
+        "1,279.5",
+        "Hz",
+        "2.5",
+        "kB",
+        "7",
+        "-",
+    ]
     assert ran.out.strip().endswith("All is well.")
 
 

@@ -129,7 +129,13 @@ class Committer:
         db = self._writer.db
         for name in self._changed:
             status, seen, seen_utc = self._roster.sightings[name]
-            row = name, seen, seen_utc, to_json(as_map(status))
+            moved = self._roster.moved.get(name)
+            row = (
+                name,
+                seen,
+                seen_utc,
+                to_json(as_map(status) | ({"moved": moved._asdict()} if moved else {})),
+            )
             db.execute("INSERT OR REPLACE INTO nodes VALUES (?, ?, ?, ?)", row)
         db.execute(
             "INSERT OR REPLACE INTO gateway VALUES (1, ?, ?, ?, ?, ?, ?, ?, ?)",

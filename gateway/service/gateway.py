@@ -72,7 +72,7 @@ class Gateway:
             self.run = self._choose_run(spec)
 
             file = self.network.file
-            self.roster = Roster(self.run.spec.nodes, time.monotonic())
+            self.roster = Roster(self.run.spec.nodes, time.monotonic(), tls=self._link.broker.tls)
             self._committer = Committer(self.log, self.run, self.roster, file.log.keep_days, keeper)
             self._provisioner = Provisioner(
                 self.run,

@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Iterable
 from typing import NamedTuple
 
+from gateway.store.present import Moved
 from gateway.text import printable
 from node_agent.protocol.control import HEARTBEAT_S, Status
 
@@ -15,6 +16,8 @@ _MISSED = 2.5
 STALE_S = _MISSED * HEARTBEAT_S
 """A node that is there answers within this time."""
 _LOSSES = ("dropped-disk-full", "dropped-spool-full", "spool-damaged")
+_FEWEST_FRAMES = 3
+"""A status can fall anywhere in a frame, so a mean over fewer says little."""
 _MAX_EVENTS = 10_000
 _NODE_EVENTS = 100
 """About one node, in a minute."""
@@ -40,8 +43,11 @@ class Reach(NamedTuple):
 
 
 class Roster:
-    def __init__(self, names: Iterable[str], now: float) -> None:
+    def __init__(self, names: Iterable[str], now: float, *, tls: bool = True) -> None:
         self.names = tuple(names)
+        self.moved: dict[str, Moved] = {}
+        self._tls = tls
+        self._counting_from: dict[str, Status] = {}
         self.sightings: dict[str, Sighting] = {}
         self.events: list[tuple[float, str, str | None, str]] = []
         """(monotonic time, kind, node, text), until they are in the log."""
@@ -81,6 +87,7 @@ class Roster:
         remarks = [problem for problem, until in self._remarks.get(name, {}).items() if now < until]
         status = status._replace(problems=(*status.problems, *remarks))
         self.sightings[name] = Sighting(status, now, time.time())
+        self._count_bytes(name, before, status)
         if name not in self._online or before is None:
             self._online.add(name)
             self.left.discard(name)
@@ -118,6 +125,20 @@ class Roster:
         log.log(level, "%s", text)
         if len(self.events) < _MAX_EVENTS:
             self.events.append((time.monotonic(), kind, node, text))
+
+    def _count_bytes(self, name: str, before: Status | None, status: Status) -> None:
+        """From its first status in a run to its latest frame, so without its dictionary and its idling."""
+        if before is None or before.run != status.run or before.state not in ("running", "finished"):
+            self._counting_from[name] = status
+            self.moved.pop(name, None)
+            return
+        first = self._counting_from[name]
+        frames, sent, received = (
+            _count(status, counter) - _count(first, counter)
+            for counter in ("frames", "bytes-sent", "bytes-received")
+        )
+        if frames >= _FEWEST_FRAMES and sent > 0 and _count(status, "frames") > _count(before, "frames"):
+            self.moved[name] = Moved(round((sent + received) / frames, 1), self._tls)
 
     def _mark_offline(self, name: str, how: str) -> None:
         if name in self._online:

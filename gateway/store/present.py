@@ -10,11 +10,19 @@ from node_agent.protocol.control import Status
 from node_agent.protocol.schema import conform
 
 
+class Moved(NamedTuple):
+    """What a node has sent and received for each frame, since this gateway first saw it in its run."""
+
+    bytes: float
+    tls: bool
+
+
 class LoggedSighting(NamedTuple):
     status: Status
     utc: float
     age: float | None
     """In seconds. None if it is from before the gateway's last start, or from another boot."""
+    moved: Moved | None = None
 
 
 class Present(NamedTuple):
@@ -44,10 +52,11 @@ def read_present(log: LogReader) -> Present:
     def age(since: float | None) -> float | None:
         return now - since if same_clock and since is not None else None
 
-    sightings = {
-        name: LoggedSighting(conform(Status, json.loads(status)), heard_utc, age(heard))
-        for name, heard, heard_utc, status in nodes
-    }
+    sightings = {}
+    for name, heard, heard_utc, status in nodes:
+        fields = json.loads(status)
+        moved = Moved(**fields["moved"]) if "moved" in fields else None
+        sightings[name] = LoggedSighting(conform(Status, fields), heard_utc, age(heard), moved)
     return Present(
         run, bool(running), utc, age(seen), json.loads(waiting), problem, json.loads(counters), sightings
     )

@@ -1,5 +1,7 @@
 """The demo's tables: a row for each frame as it comes in, and then the last frame beside the truth."""
 
+from pathlib import Path
+
 from rich import box
 from rich.console import Console
 from rich.table import Table
@@ -8,7 +10,9 @@ from rich.text import Text
 from gateway.findings.frame import Frame
 from gateway.lab.tone_trials import GRID_TOLERANCE, tolerance
 from gateway.network.run import RunSpec
+from gateway.store.reader import LogReader
 from gateway.views.terminal import Tally
+from gateway.views.traffic import read_traffic
 from gateway.workflows.demo import Comparison, Finding
 
 _LEAD, _HZ = 21, 8
@@ -58,7 +62,8 @@ class DemoView:
         if self._seen:
             say("\nThe last frame, in Hz. All three had the same measurements.", style="bold")
             say(self._closing_table())
-        say(self._tally.bytes_spent())
+        with LogReader(Path(log)) as reader:
+            say(self._tally.bytes_spent(read_traffic(reader, reader.run())))
         say(f"Every round of every node is in {log}: try `copursuit report {log}`.", soft_wrap=True)
 
     def _closing_table(self) -> Table:

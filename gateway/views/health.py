@@ -51,6 +51,8 @@ class NodeHealth:
     problems: list[str] = field(default_factory=list)
     sensor_failed: bool | None = None
     """It gives only noise or hum, while the others hear the machine."""
+    wire_bytes: float | None = None
+    """What it sends and receives for a frame, by its own count, with MQTT and any TLS."""
 
 
 @dataclass(frozen=True)
@@ -192,6 +194,7 @@ def _node(
         counters=counters,
         problems=problems,
         sensor_failed=bool(gives),
+        wire_bytes=sighting.moved.bytes if sighting and sighting.moved else None,
     )
 
 

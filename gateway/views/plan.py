@@ -50,6 +50,7 @@ def print_plan(plan: Plan, scenario: Scenario, goal: Goal, delta: float) -> None
     if plan.configured:
         rows.insert(0, (plan.configured.topology, str(plan.configured.m), plan.configured))
     console.print(_needs(rows))
+    console.print("The last three are estimates: both ways, with MQTT and TLS, and before heartbeats.")
     for line in _advice(plan):
         console.print(line)
     if plan.equation_32 is None:
@@ -109,10 +110,10 @@ def _table(title: str, *headings: str) -> Table:
 
 
 def _needs(rows: list[tuple[str, str, Choice]]) -> Table:
-    headings = ("Round\nbytes", "Result\nbytes", "With\nits log", "Upload\nbytes")
+    headings = ("Votes'\npayload", "Wire\nbytes", "With\nits log", "Upload\nbytes")
     table = _table("Simulated, for one node and frame", "Topology", "M", "Success", "Rounds", *headings)
     for name, m, choice in rows:
-        sizes = (choice.round_bytes, choice.result_bytes, choice.logged_result_bytes, choice.upload_bytes)
+        sizes = (choice.round_bytes, choice.wire_bytes, choice.logged_wire_bytes, choice.upload_wire_bytes)
         success = "{:.2f} ({:.2f}-{:.2f})".format(*choice.success)
         table.add_row(name, m, success, f"{choice.rounds.value:.1f}", *(f"{size:.0f}" for size in sizes))
     return table
@@ -137,7 +138,7 @@ def _advice(plan: Plan) -> list[str]:
             "try more trials, more neighbors or another algorithm."
         )
     choices = [now] if now else [choice for choice in plan.least_m if choice.reached]
-    if choices and all(c.upload_bytes < c.round_bytes + c.result_bytes for c in choices):
+    if choices and all(c.upload_wire_bytes < c.wire_bytes for c in choices):
         lines.append("Uploading the M measurements would take fewer bytes than rounds and result.")
     return lines
 

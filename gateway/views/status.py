@@ -16,10 +16,10 @@ _ABSENT = "-"
 def status_view(health: NetworkHealth) -> Group:
     frame = "no frame yet" if health.last_frame is None else f"last frame {health.last_frame:,}"
     heading = f"{health.network}, run {health.run}: {health.gateway}, {frame}.\n"
-    table = Table(box=None, pad_edge=False)
+    table = Table(box=None, pad_edge=False, collapse_padding=True)
     for name in ("node", "state", "last seen", "version", "dictionary"):
         table.add_column(name, overflow="fold")
-    for name in ("sensor", "spool", "missed"):
+    for name in ("sensor", "spool", "missed", "B/frame"):
         table.add_column(name, justify="right", overflow="fold")
     for node in health.nodes:
         table.add_row(*(Text(printable(cell)) for cell in _cells(node)), style=_STYLES[node.level])
@@ -40,6 +40,7 @@ def _cells(node: NodeHealth) -> list[str]:
         _ABSENT if node.sensor_rate is None else f"{node.sensor_rate:,.1f} Hz",
         _ABSENT if node.spool_bytes is None else decimal(node.spool_bytes).replace(" bytes", " B"),
         _ABSENT if node.rounds_missed is None else f"{node.rounds_missed:,}",
+        _ABSENT if node.wire_bytes is None else f"{node.wire_bytes:,.0f}",
     ]
 
 

@@ -6,13 +6,12 @@ from collections.abc import Sequence
 
 from gateway.findings.frame import Frame
 from gateway.findings.tones import merged
+from gateway.lab import wire
 from gateway.network.run import RunSpec
 from gateway.text import plural, printable
 from node_agent.pursuit.problem import Tone
 
-HEADING = f"{'frame':>7}  {'agree':>5}  {'rounds':>6}  {'bytes':>6}  found"
-SAMPLE_BYTES = 2
-"""What a raw sample or a measurement is taken to cost when bytes are compared: a 16-bit converter's."""
+HEADING = f"{'frame':>7}  {'agree':>5}  {'rounds':>6}  {'payload':>7}  found"
 _MOST_SEEN = 12
 _CELLS = 4
 """To a bin, in which tones off the grid are counted."""
@@ -48,7 +47,7 @@ def frame_line(frame: Frame, spec: RunSpec) -> str:
         else name_support(verdict.support, verdict.amplitudes, spec)
     )
     warnings = "".join(f"  [{printable(warning)}]" for warning in verdict.warnings)
-    figures = f"{verdict.agreement:>5.0%}  {verdict.rounds:>6}  {verdict.bytes_sent:>6}"
+    figures = f"{verdict.agreement:>5.0%}  {verdict.rounds:>6}  {verdict.bytes_sent:>7}"
     return f"{frame.number:>7}  {figures}  {found}{warnings}"
 
 
@@ -82,7 +81,7 @@ class Tally:
     def __init__(self, spec: RunSpec) -> None:
         self._spec = spec
         self.frames = 0
-        self._bytes = self._warned = 0
+        self._bytes = self._rounds = self._warned = 0
         self._seen: Counter[int] = Counter()
         """By atom, or for tones off the grid by cell."""
         self._hz_sums: defaultdict[int, float] = defaultdict(float)
@@ -90,6 +89,7 @@ class Tally:
     def add(self, frame: Frame) -> None:
         self.frames += 1
         self._bytes += frame.verdict.bytes_sent
+        self._rounds += frame.verdict.rounds
         self._warned += bool(frame.verdict.warnings)
         if not self._spec.setting.off_grid:
             self._seen.update(frame.verdict.support)
@@ -117,13 +117,17 @@ class Tally:
         most = sorted(sorted(tones, reverse=True)[:_MOST_SEEN], key=lambda tone: tone[1])
         return [(f"{hz_text(hz, spec)} Hz", count) for count, hz in most]
 
-    def bytes_spent(self) -> str:
-        spec = self._spec
-        size = SAMPLE_BYTES * (1 + spec.basis.is_complex)
+    def bytes_spent(self, traffic: wire.Traffic | None = None) -> str:
+        """An estimate, unless the `traffic` is known."""
+        payload, rounds = (total / max(1, self.frames) for total in (self._bytes, self._rounds))
+        traffic = traffic or wire.estimated(self._spec, payload, rounds)
+        moves = "moved" if traffic.measured else "would move about"
         return (
-            f"Votes took {self._bytes / max(1, self.frames):,.0f} bytes a frame, all nodes together. "
-            f"At 16 bits, the raw samples would take {size * spec.basis.window * len(spec.nodes):,} "
-            f"and the measurements {size * sum(spec.setting.m.values()):,}."
+            f"A node {moves} {traffic.network:,.0f} bytes a frame, both ways, with MQTT"
+            f"{' and TLS' * traffic.tls}{'' if traffic.measured else ', before heartbeats'}.\n"
+            f"Uploading at 16 bits would take {traffic.raw:,.0f} for its raw samples, "
+            f"or {traffic.measurements:,.0f} for its measurements.\n"
+            f"The payload of its own votes was {payload / len(self._spec.nodes):,.0f}."
         )
 
     def __str__(self) -> str:

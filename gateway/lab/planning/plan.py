@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from statistics import fmean
 
-from gateway.lab import theory
+from gateway.lab import theory, wire
 from gateway.lab.cost import upload_bytes
 from gateway.lab.estimates import Estimate
 from gateway.lab.planning.scenario import Scenario
@@ -29,7 +29,7 @@ class Bounds:
 
 @dataclass(frozen=True)
 class Choice:
-    """One topology with one M. Bytes are a node's mean for a frame; scalars are the network's."""
+    """One topology with one M. Bytes are a node's mean payload for a frame; scalars are the network's."""
 
     topology: str
     neighborhood: int
@@ -50,6 +50,11 @@ class Choice:
     upload_bytes: float
     bounds: Bounds | None
     """None for tones, like the equations of a `Plan`: the paper's signals are sparse on the grid."""
+    wire_bytes: float
+    """Not payload, but votes both ways and the result, with MQTT and TLS."""
+    logged_wire_bytes: float
+    upload_wire_bytes: float
+    """Likewise for the measurements, at 16 bits."""
 
 
 @dataclass(frozen=True)
@@ -131,6 +136,12 @@ class _Planner:
     ) -> Choice:
         given = self.scenario
         rows = list(given.network.m.values()) if given.network and m is None else [m or 0]
+        votes, result, logged = (
+            estimates[name].value / given.nodes
+            for name in ("round_bytes", "result_bytes", "logged_result_bytes")
+        )
+        heard = fmean(map(len, topology)) - 1
+        on_the_wire = partial(wire.voting_bytes, votes, estimates["rounds"].value, heard)
         return Choice(
             topology=name,
             neighborhood=min(map(len, topology)),
@@ -141,11 +152,14 @@ class _Planner:
             rounds=estimates["rounds"],
             iterations=estimates["iterations"],
             scalars=estimates["scalars"],
-            round_bytes=estimates["round_bytes"].value / given.nodes,
-            result_bytes=estimates["result_bytes"].value / given.nodes,
-            logged_result_bytes=estimates["logged_result_bytes"].value / given.nodes,
+            round_bytes=votes,
+            result_bytes=result,
+            logged_result_bytes=logged,
             upload_bytes=fmean(upload_bytes(count, is_complex=given.is_complex) for count in rows),
             bounds=None if given.tones else self._bounds(topology, m),
+            wire_bytes=on_the_wire(result),
+            logged_wire_bytes=on_the_wire(logged),
+            upload_wire_bytes=wire.upload_bytes(fmean(rows), is_complex=given.is_complex),
         )
 
     def _bounds(self, topology: Topology, m: int | None) -> Bounds:

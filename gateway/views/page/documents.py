@@ -5,10 +5,12 @@ from typing import Any
 from gateway.findings.belonging import agrees
 from gateway.findings.fields import ROUND
 from gateway.findings.frame import frame_json, iso_utc
+from gateway.lab.wire import SAMPLE_BYTES
 from gateway.store.reader import LogReader, Run
 from gateway.store.selection import Detail, read_frame
 from gateway.store.timeline import frame_span, read_timeline
-from gateway.views.terminal import SAMPLE_BYTES, describe, hz_text, name_support
+from gateway.views.terminal import describe, hz_text, name_support
+from gateway.views.traffic import read_traffic
 
 Document = dict[str, Any]
 
@@ -26,7 +28,7 @@ def run_document(log: LogReader, run: Run) -> Document:
     spec, basis = run.spec, run.spec.basis
     first, last = frame_span(log, run) or (None, None)
     size = SAMPLE_BYTES * (1 + basis.is_complex)
-    spacing = spec.hz(1)
+    spacing, traffic = spec.hz(1), read_traffic(log, run)
     return {
         **_heading(run.id, spec.label, run.started_utc, run.ended_utc),
         "network": spec.network,
@@ -44,6 +46,7 @@ def run_document(log: LogReader, run: Run) -> Document:
         "last_frame": last,
         "raw_bytes": size * basis.window * len(spec.nodes),
         "measurement_bytes": size * sum(spec.setting.m.values()),
+        "wire": traffic and traffic._asdict(),
         "nodes": [
             {
                 "name": name,

@@ -18,6 +18,7 @@ _NODE_GAUGES = (
     ("age_s", "last_seen_seconds", "How long ago the gateway last heard the node."),
     ("sensor_rate", "sensor_rate_hertz", "The measured rate of its sensor."),
     ("spool_bytes", "spool_bytes", "Its results that the gateway has not acknowledged."),
+    ("wire_bytes", "wire_bytes", "What it sends and receives for a frame, with MQTT and any TLS."),
 )
 _TONE_GAUGES = (
     ("hz", "hertz", "The frequency of each tone of the last frame, numbered from the lowest."),
@@ -66,7 +67,7 @@ class _Metrics(Collector):
             ("timestamp_seconds", "When its window began.", logged.utc),
             ("agreement_ratio", "The share of nodes that hold the last frame's support.", verdict.agreement),
             ("rounds", "The rounds of the last frame.", verdict.rounds),
-            ("bytes", "The bytes of all votes in the last frame.", verdict.bytes_sent),
+            ("bytes", "The payload of all votes in the last frame.", verdict.bytes_sent),
             ("warned", "1 if the last frame has warnings.", bool(verdict.warnings)),
         ):
             yield GaugeMetricFamily(f"copursuit_frame_{name}", meaning, value)

@@ -36,7 +36,7 @@ export function tiles(host, { run, health, timeline, frame, truth }) {
     frames
       ? tile("Agreement", percent(mean(timeline, "agreement")), `over ${plural(frames, "frame")}`)
       : tile("Agreement", "–", "no frames"),
-    frames ? savingTile(run, mean(timeline, "bytes")) : tile("Votes", "–", "no frames"),
+    run.wire ? wireTile(run.wire) : tile("A node, a frame", "–", "no frames"),
   ];
 }
 
@@ -57,11 +57,9 @@ function nodesTile(run, health) {
   return tile("Nodes online", `${online} of ${health.nodes.length}`, detail);
 }
 
-function savingTile(run, spent) {
-  if (!spent) return tile("Votes", "0 B", "nothing was sent");
-  const ratio = Math.max(run.raw_bytes / spent, spent / run.raw_bytes).toPrecision(2);
-  const comparison = spent <= run.raw_bytes ? "less" : "more";
-  return tile("Votes, a frame", bytes(spent), `${rough(Number(ratio))}× ${comparison} than raw`);
+function wireTile({ network, raw, measured }) {
+  const share = `${rough(Number(((100 * network) / raw).toPrecision(2)))}% of a raw upload`;
+  return tile("A node, a frame", `${measured ? "" : "≈ "}${bytes(network)}`, share);
 }
 
 export function verdict(host, { run, frame }) {
@@ -69,7 +67,7 @@ export function verdict(host, { run, frame }) {
   const facts = [
     `${percent(frame.agreement)} of ${plural(Object.keys(frame.nodes).length, "node")} agree`,
     plural(frame.rounds, "round"),
-    bytes(frame.bytes),
+    `${bytes(frame.bytes)} of payload`,
     timeOf(run, frame.frame, frame.utc),
   ];
   const why = frame.rounds
@@ -84,12 +82,19 @@ export function verdict(host, { run, frame }) {
 }
 
 export function costChart(host, { run, timeline }) {
-  if (!timeline.columns.length) return empty("No frames, so nothing spent.");
+  const { wire } = run;
+  if (!wire) return empty("No frames, so nothing spent.");
   const rows = [
-    ["Votes, as sent", mean(timeline, "bytes"), "chosen"],
-    ["The measurements, had they been sent", run.measurement_bytes, "other"],
-    ["The raw samples, had they been sent", run.raw_bytes, "other"],
+    [wire.measured ? "This network, as counted" : "This network, estimated", wire.network, "chosen"],
+    ["Uploading the measurements", wire.measurements, "other"],
+    ["Uploading the raw samples", wire.raw, "other"],
   ];
+  const what = wire.measured
+    ? "The nodes' count has votes, results and heartbeats."
+    : "The estimate has votes and results, but no heartbeats and no log of rounds.";
+  const payload = timeline.columns.length
+    ? ` The payload of a node's own votes is ${bytes(mean(timeline, "bytes") / run.nodes.length)}.`
+    : "";
   const width = host.clientWidth;
   const most = Math.max(...rows.map(([, size]) => size));
   const drawn = rows.map(([name, size, kind], at) => [
@@ -106,7 +111,7 @@ export function costChart(host, { run, timeline }) {
   return [
     canvas(width, 52 * rows.length, rows.map(([name, size]) => `${name}: ${bytes(size)}`).join(". "), drawn),
     caption(
-      "Payload of all nodes together, with samples and measurements at 16 bits. Results for the gateway are not counted.",
+      `For a node and frame, both ways, with MQTT${wire.tls ? " and TLS" : ""}. ${what} Uploads are at 16 bits.${payload}`,
     ),
   ];
 }
