@@ -8,7 +8,7 @@ import sys
 for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ[variable] = "1"
 
-from benchmarks import agents, alarms, compute, intake, links, radio, tones, tracks  # noqa: E402
+from benchmarks import agents, alarms, brokers, compute, intake, links, radio, tones, tracks  # noqa: E402
 from benchmarks.figures import report  # noqa: E402
 
 BENCHMARKS = {
@@ -20,6 +20,8 @@ BENCHMARKS = {
         agents.footprint,
         agents.many_agents,
         agents.broker,
+        brokers.failover,
+        brokers.cluster,
         compute.many_nodes,
         intake.intake,
         agents.provisioning,
