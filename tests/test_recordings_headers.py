@@ -52,6 +52,7 @@ def wrapped(values, width, form):
         ("#SamplingFrequency(Hz)\n#100", 100),
         ("X,CH1,Start,Increment,\nSequence,Volt,-1.0e+00,2.000000e-03,", 500),
         ("dt=10", None),
+        ("Y Increment,0.004\ninc=0.05", None),
         ("Sample interval: 0.05 min", None),
     ],
 )
@@ -241,3 +242,18 @@ def test_a_split_clock_shows_a_stall_of_whole_seconds(opened):
 def test_a_word_in_the_first_row_costs_no_sample_without_a_note(opened):
     assert opened("0.126,ERR\n" + rows("{0},{1}"))[0].length == COUNT + 1
     assert "line 1 is read as names" in opened("ERR,0.126\n" + rows("{0},{1}"))[0].notes[0]
+
+
+@pytest.mark.parametrize(
+    ("header", "form", "lead"),
+    [
+        ("run,time (ms),a,b,c", "{t},{0},{1},{2}", lambda index: f"{index // 310},{index % 310 * 4}"),
+        ("state a b c", "{t} {0} {1} {2}", lambda index: "walk" if index % 40 < 20 else "run"),
+        (",a,b,c,remark", "{t},{0},{1},{2}", lambda index: index),
+    ],
+    ids=["a clock that restarts", "a column of states", "an unnamed index"],
+)
+def test_plain_tables_that_resemble_the_odd_ones(opened, header, form, lead):
+    recording, samples = opened(f"{header}\n" + rows(form, lead))
+    assert recording.names == ["a", "b", "c"]
+    assert_array_equal(samples, SAMPLES)

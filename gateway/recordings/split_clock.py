@@ -45,6 +45,9 @@ def _carries(grid: Grid, profiles: Sequence[Profile], position: int, side: int) 
         return False
     if not (fine.high < 2**64 and (fine.is_whole or fine.high < 60)) or coarse.falls > coarse.rises / 4 + 1:
         return False
+    step = (fine.high - fine.low) * (fine.falls + 1) / max(1, fine.rises)
+    if _radix(fine) - fine.high > max(2 * step, fine.high / 50):
+        return False  # It restarts with each run, wherever it stood.
     for _, block in grid.blocks():
         steps = np.diff(block[:, [position, position + side]].real, axis=0)
         if ((steps[:, 0] < 0) & (steps[:, 1] == 0)).any():

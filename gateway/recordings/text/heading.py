@@ -201,7 +201,8 @@ def _has_prefix(cells: Sequence[str], layout: TextLayout) -> bool:
         return False
     if _is_clock(cells[0]):
         return False
-    if _PREFIX.fullmatch(cells[0].strip()[:MAX_NAME]):
+    is_index = not re.search(r"\w", cells[0]) and _rises(layout, 0)
+    if _PREFIX.fullmatch(cells[0].strip()[:MAX_NAME]) and not is_index:
         return True
     # Otherwise only the clock shows it, by its name standing one place to the right of its readings.
     return any(

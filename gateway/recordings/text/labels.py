@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 from gateway.recordings.options import ReadOptions, option
 from gateway.recordings.source import Source
@@ -77,6 +78,9 @@ def find_labels(layout: TextLayout, source: Source, reading: ReadOptions) -> Lab
     wordings = [wording for wording, count in counts.items() if count >= max(3, _LEAST_SHARE * most)]
     if not wordings or not all(any(map(_label, wording)) for wording in wordings):
         return None
+    order = [wording for _, wording, _ in parsed if wording in wordings]
+    if len(wordings) > 1 and sum(before == after for before, after in pairwise(order)) > len(order) / 10:
+        return None  # Words that do not take turns are a state, and label nothing.
     rows = [[values for _, wording, values in parsed if wording == kind] for kind in wordings]
     columns = [column for each in rows for column in zip(*each, strict=True)]
     first = next(index for index, (_, wording, _) in enumerate(parsed) if wording == wordings[0])

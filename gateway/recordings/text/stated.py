@@ -21,7 +21,8 @@ _RATES = [
 ]
 _SECONDS = r"s(?:ec(?:ond)?s?)?\b"
 _INTERVAL = re.compile(
-    r"\b(?:dt|delta[ _]?[xt]|[xt]?[ _]?inc(?:rement)?|tinterval|sampl\w*[ _]?(?:interval|period)|spaced at)"
+    r"\b(?:dt|delta[ _]?[xt]|[xt][ _]?inc(?:rement)?|^increment|tinterval|spaced at"
+    r"|sampl\w*[ _]?(?:interval|period))"
     rf"(?:[ _]*[(\[]?(?P<before>[muµμn]?){_SECONDS}[)\]]?)?[\s:=,;\"]+(?:CH\d: ?)?"
     r"(?P<value>\+?(?:\d*\.\d+|0,\d+|\d,\d+(?=e)|\d+)(?:e[+-]?\d{1,3})?)"
     rf"(?:[\s,;\"]*(?:(?P<after>[muµμn]?){_SECONDS}|$)|[\t,;](?P=value)|,,)",
