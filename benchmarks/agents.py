@@ -17,6 +17,8 @@ from gateway.local.process import Child
 from hil_tests.fleet import Fleet, Process
 from hil_tests.networks import EASY, PAPER, write_network
 from node_agent.mqtt.link import Link
+from node_agent.protocol.results import decode_result
+from node_agent.storage.files import unseal
 
 _IDLE_S = 20
 _IMPORTS = "import numpy, msgpack, paho.mqtt.client, serial, signal; print('in', flush=True); signal.pause()"
@@ -38,10 +40,12 @@ def waiting(nodes: int, base: dict[str, Any] = PAPER, **sections: Any) -> Iterat
 
 
 def rounds() -> Iterator[Figure]:
-    """All in: sensing, computing, reporting and the gateway's logging share the cores with the votes."""
-    ours, bare = zip(*((_agents_round(), _bare_round()) for _ in range(3)), strict=True)
-    detail = f"{min(ours) * 1e3:.2f} ms; bare paho {min(bare) * 1e3:.2f} ms"
-    yield Figure("A round of 10 agents", detail, min(ours) / min(bare), "times bare", at_most=2)
+    """All in, the gateway's logging shares the cores with the votes. Without it, agents solve and spool."""
+    turns = [(_agents_round(), _exchange_round(), _bare_round()) for _ in range(3)]
+    *ours, bare = map(min, zip(*turns, strict=True))
+    for what, seconds in zip(("A round of 10 agents", "The same, with the gateway away"), ours, strict=True):
+        detail = f"{seconds * 1e3:.2f} ms; bare paho {bare * 1e3:.2f} ms"
+        yield Figure(what, detail, seconds / bare, "times bare", at_most=2)
 
 
 def footprint() -> Iterator[Figure]:
@@ -128,6 +132,28 @@ def _run(fleet: Fleet) -> float:
 def _agents_round() -> float:
     with waiting(10, timing={"period": 0, "frames": 500}) as fleet:
         return _run(fleet) / 500 / fmean(result["rounds"] for result in fleet.results())
+
+
+def _exchange_round() -> float:
+    """The last 500 frames, timed by the results that wait on the cards."""
+    with waiting(10, timing={"period": 0, "frames": 650}) as fleet:
+        fleet.gateway.start()
+        for node in fleet.nodes.values():
+            node.wait_to_say("running")
+        fleet.gateway.kill()
+        for node in fleet.nodes.values():
+            node.wait_to_say("finished")
+        paces, rounds = [], []
+        for node in fleet.nodes.values():
+            node.stop()
+            files = sorted(node.state.glob("spool/*.spool"))
+            results = [decode_result(record) for file in files for record in unseal(file.read_bytes())[0]]
+            first, *_, last = results = results[-500:]
+            assert last.frame - first.frame == 499
+            assert not any(result.missing for result in results)
+            paces.append((last.began - first.began) / 499)
+            rounds += [result.rounds for result in results]
+        return fmean(paces) / fmean(rounds)
 
 
 def _bare_round() -> float:
