@@ -24,6 +24,7 @@ from node_agent.running.beacon import Beacon
 from node_agent.running.courier import Courier
 from node_agent.running.runner import Outlets, Runner
 from node_agent.running.tap import Tap
+from node_agent.running.thrift import KEEPALIVE_S
 from node_agent.sensing import Sensing
 from node_agent.sensors import open_sensor
 from node_agent.settings import Settings
@@ -92,6 +93,8 @@ class Agent:
             )
         finally:
             self._supervisor.notify("STOPPING=1")
+            if self._assignment:
+                self._assignment.hand_in()
             self._spool.flush(time.monotonic())
             self._sensor.close()
             self._link.close()
@@ -166,6 +169,9 @@ class Agent:
         if self._assignment is not None and self._assignment.config.run == config.run:
             self._assignment.update(config, now)
             return
+        if self._assignment:
+            self._assignment.hand_in()
+        self._link.keep_alive(KEEPALIVE_S if config.thrifty else None)
         self._assignment = None  # Frees the old dictionary before the new one is read.
         self._assignment = Assignment(config, self._settings.state, self._boot, self._runner, bookmark, now)
 

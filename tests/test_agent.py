@@ -48,6 +48,9 @@ class ScriptedLink:
         self.sent.setdefault(topic.split("/")[2], []).append(payload)
         return True
 
+    def keep_alive(self, seconds):
+        pass
+
     def listen(self, topics, optional): ...
     def wake(self): ...
     def close(self): ...

@@ -95,6 +95,13 @@ def test_a_healthy_network_is_a_table_and_exit_code_0(bench, cli, monkeypatch):
     assert ran.out.strip().endswith("All is well.")
 
 
+def test_a_node_that_announced_a_rare_heartbeat_is_not_lost_meanwhile(bench, look):
+    bench.hear("east", ago=290.0, heartbeat_s=300.0)
+    bench.write()
+
+    assert look()[0]["problems"] == []
+
+
 @pytest.mark.parametrize("how", [{"state": "offline"}, {"ago": STALE_S + 1}], ids=["will", "silence"])
 def test_a_lost_node_is_offline_and_shows_no_old_value(bench, look, how):
     bench.hear("east", sensor_rate=1280.0, **how)

@@ -34,8 +34,8 @@ NOON = 20_000 * DAY + DAY // 2
 class Desk:
     """The gateway's side of a run of nodes a and b. Its monotonic clock read 0 at `NOON`."""
 
-    def __init__(self, log):
-        network = Network({**EASY, "nodes": {"a": {}, "b": {}}}, Path("network.toml"))
+    def __init__(self, log, **sections):
+        network = Network({**EASY, "nodes": {"a": {}, "b": {}}, **sections}, Path("network.toml"))
         self.log, self.counters, self.dating = log, Counter(), Dating(log.db)
         with log.transaction():
             self.run = log.begin_run(describe_run(network), lambda name: network.sensing(name).to_bytes())
@@ -88,6 +88,15 @@ def test_a_frame_waits_for_every_node_but_not_for_ever_and_takes_in_a_late_resul
     assert desk.column("SELECT missing FROM frames") == ["[]", '["b"]', '["b"]']
     assert desk.deliver("b", desk.result(1), now=1001.0) == []
     assert desk.column("SELECT missing FROM frames") == ["[]", "[]", '["b"]']
+
+
+def test_a_thrifty_frame_waits_for_the_results_that_a_node_still_gathers(tmp_path):
+    with LogWriter(tmp_path / "log.db") as log:
+        desk = Desk(log, radio={"thrifty": True}, timing={"period": 1.0, "deadline": 0.5})
+        desk.deliver("a", desk.result(0))
+        desk.deliver("b", desk.result(0))
+        assert desk.deliver("a", *map(desk.result, range(1, 20)), now=19.0) == []
+        assert desk.deliver("b", *map(desk.result, range(1, 30)), now=29.0) == list(range(1, 20))
 
 
 def test_a_result_that_fits_no_run_is_kept_aside(desk):

@@ -73,9 +73,12 @@ def joined(
     ]
     tally = count(Entries(*np.array(rows).reshape(-1, 3).T), size)
     # Each node's estimate is its whole neighborhood's, so each measurement has been counted that many times.
+    # A node that went through no round has heard nobody.
     heard = fmean(
         [
             len(setting.neighborhoods[name]) - len(results[name].missing + results[name].doubted)
+            if results[name].rounds
+            else 1
             for name in voters
         ]
     )

@@ -20,7 +20,7 @@ from node_agent.errors import InputError
 from node_agent.mqtt.broker import Broker
 from node_agent.protocol.control import MAX_PACKET_BYTES, MAX_WAIT_S, MIN_PERIOD_S
 from node_agent.pursuit.limits import check_memory, check_search
-from node_agent.pursuit.registry import algorithm_named
+from node_agent.pursuit.registry import NAMES, algorithm_named
 from node_agent.pursuit.steps import Scope
 from node_agent.pursuit.tuning import Tuning
 from node_agent.sensing import MAX_WINDOW, Basis, Sensing
@@ -68,6 +68,9 @@ class Network:
         self.notes += [*unused_keys(self.file), *check_connected(self.file, self.topology, self.period)]
 
         self.tuning = Tuning(**self.file.pursuit.model_dump(exclude={"algorithm"}))
+        if self.file.radio.thrifty:
+            self._check_thrift()
+            self.tuning = self.tuning._replace(track=True)
         wanted = self.file.dictionary.remove_offset
         self.remove_offset = self.basis.has_offset if wanted is None else wanted
         self.width = next((matrix.shape[2] for matrix in self._matrices.values() if matrix.ndim == 3), 0)
@@ -199,6 +202,20 @@ class Network:
                 f"{key} is {m}, more than the {self.basis.window} samples of a window: lower it."
             )
         return m
+
+    def _check_thrift(self) -> None:
+        pursuit = self.file.pursuit
+        known = pursuit.algorithm in NAMES  # Or else `_check_search` says so.
+        if known and not algorithm_named(pursuit.algorithm).adaptive:
+            raise InputError(
+                f"radio.thrifty needs tracking, which {pursuit.algorithm} lacks: use gridless or dcsp."
+            )
+        if "track" in pursuit.model_fields_set and not self.tuning.track:
+            raise InputError("radio.thrifty needs tracking: remove pursuit.track = false.")
+        if not self.period:
+            raise InputError("radio.thrifty needs frames that come on time: remove timing.period = 0.")
+        if self.file.log.measurements:
+            raise InputError("radio.thrifty saves less than log.measurements sends: turn one of them off.")
 
     def _check_search(self) -> None:
         algorithm, atoms = self.file.pursuit.algorithm, self.basis.atoms

@@ -17,6 +17,7 @@ from node_agent.pursuit.dictionary import Dictionary
 from node_agent.pursuit.registry import algorithm_named
 from node_agent.pursuit.steps import Scope
 from node_agent.pursuit.tuning import Tuning
+from node_agent.running.thrift import gathered_frames
 from node_agent.sensing import Band, Basis
 
 if TYPE_CHECKING:
@@ -81,6 +82,7 @@ class RunSpec:
     nodes: dict[str, NodeSpec]
     band: Band | None = None
     """In Hz."""
+    thrifty: bool = False
 
     def __post_init__(self) -> None:
         """A replay varies K and the algorithm, and the band must still have room."""
@@ -90,7 +92,12 @@ class RunSpec:
 
     @property
     def needs(self) -> tuple[str, ...]:
-        return needs_of(self.algorithm, self.tuning, band=self.band is not None)
+        return needs_of(self.algorithm, self.tuning, band=self.band is not None, thrifty=self.thrifty)
+
+    @property
+    def gather_s(self) -> float:
+        """How long a node may hold a result back."""
+        return (gathered_frames(self.period) - 1) * self.period if self.thrifty else 0.0
 
     @property
     def band_bins(self) -> Band | None:
@@ -138,6 +145,7 @@ class RunSpec:
             log_rounds=self.log_rounds,
             log_measurements=self.log_measurements,
             needs=self.needs,
+            thrifty=self.thrifty,
             brief=self.period > 0 and not self.log_measurements,  # The others must equal a run in memory.
         )
 
@@ -181,4 +189,5 @@ def describe_run(network: "Network") -> RunSpec:
         dictionary=file.dictionary.model_dump(exclude_none=True),
         nodes=nodes,
         band=network.band,
+        thrifty=file.radio.thrifty,
     )

@@ -108,6 +108,10 @@ class LogSection(Section):
     keep_days: Annotated[int, Field(ge=1, le=36500)] | None = None
 
 
+class RadioSection(Section):
+    thrifty: bool = False
+
+
 class SpoolSection(Section):
     max_mb: Annotated[float, Field(gt=0, le=65536)] = SpoolSettings().max_mb
     flush_s: Annotated[float, Field(gt=0, le=3600)] = SpoolSettings().flush_s
@@ -173,6 +177,7 @@ class NetworkFile(Section):
     topology: TopologySection = TopologySection()
     timing: TimingSection = TimingSection()
     log: LogSection = LogSection()
+    radio: RadioSection = RadioSection()
     spool: SpoolSection = SpoolSection()
     capture: CaptureSection = CaptureSection()
     page: PageSection = PageSection()

@@ -214,7 +214,7 @@ class Collector:
 
 
 def _patience(run: Run) -> float:
-    return run.spec.period + 4 * run.spec.deadline + 2
+    return run.spec.period + run.spec.gather_s + 4 * run.spec.deadline + 2
 
 
 def _tones_fit(result: Result, setting: Setting) -> bool:

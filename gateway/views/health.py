@@ -203,7 +203,7 @@ def _backlog(present: Present, heard: dict[str, Status], last_frame: int) -> lis
     spec = present.run.spec
     frames = (status.frame for status in heard.values() if status.run == present.run.token)
     behind = max(frames, default=0) - 1 - last_frame
-    if (behind - 3) * spec.period <= _BEHIND_S + 4 * spec.deadline:
+    if (behind - 3) * spec.period <= _BEHIND_S + spec.gather_s + 4 * spec.deadline:
         return []
     return [f"The log is {plural(behind, 'frame')} behind the nodes: if that lasts, try `copursuit doctor`."]
 

@@ -137,6 +137,14 @@ class Link:
         self._meter.note(topic, payload, received=False)
         return not client.publish(topic, payload, 0, retain).rc
 
+    def keep_alive(self, seconds: int | None) -> None:
+        """MQTT fixes the keepalive when it connects, so a change takes a new one. None is the default."""
+        seconds = seconds or _KEEPALIVE_S
+        changed, self.keepalive_s = seconds != self.keepalive_s, seconds
+        if changed and self._client is not None:
+            self._client.disconnect()
+            self._client, self.connected, self._dial_at = None, False, 0.0
+
     def wake(self) -> None:
         """End the current `wait`. Safe in a signal handler or another thread."""
         try:

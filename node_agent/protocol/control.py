@@ -66,6 +66,8 @@ class Config(NamedTuple):
     """The nodes that lack one, at the time of sending. Nobody waits for them until they are heard."""
     brief: bool = False
     """The gateway reads `condensed` batches and `Status.heartbeat_s`, and this run can do with them."""
+    thrifty: bool = False
+    """See `running.thrift`."""
 
     @property
     def tag(self) -> int:
@@ -207,7 +209,7 @@ def _check_config(config: Config) -> None:
     check_names(config.network)
     if not set(config.neighborhood) <= set(config.network):
         raise MalformedError("a neighbor outside the network")
-    period_fits = config.period == 0 or MIN_PERIOD_S <= config.period <= MAX_WAIT_S
+    period_fits = (config.period == 0 and not config.thrifty) or MIN_PERIOD_S <= config.period <= MAX_WAIT_S
     if not (period_fits and MIN_DEADLINE_S <= config.deadline <= MAX_WAIT_S):
         raise MalformedError("a period or a deadline out of range")
     if not (MIN_RATE <= config.rate <= MAX_RATE and (config.frames or 0) <= MAX_FRAME):

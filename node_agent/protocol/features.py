@@ -19,14 +19,16 @@ CAPTURE = "capture"
 _OTHERS = (
     CAPTURE,
     "band",
+    "thrifty",
 )
 
 SPOKEN = tuple(name for name in (*NAMES, *OPTIONS, *_OTHERS) if name not in _FIRST_RELEASE)
 
 
-def needs_of(algorithm: str, tuning: Tuning, *, band: bool) -> tuple[str, ...]:
+def needs_of(algorithm: str, tuning: Tuning, **others: bool) -> tuple[str, ...]:
     options = [name for name, value in tuning._asdict().items() if value != Tuning._field_defaults.get(name)]
-    return tuple(name for name in (algorithm, *options, *["band"] * band) if name not in _FIRST_RELEASE)
+    options += [name for name, used in others.items() if used]
+    return tuple(name for name in (algorithm, *options) if name not in _FIRST_RELEASE)
 
 
 def too_old(needs: Iterable[str], speaks: Iterable[str]) -> str | None:

@@ -36,6 +36,9 @@ _LIKELY, _FIRM = 4.0, 8.0
 """The ranks that a tone needs, when measurements are scarce, to be held and to be believed."""
 _DRIFT = 0.15
 """Bins. The standard deviation of a tone's move from frame to frame."""
+_SEEN = 4.0
+"""The score from which a silent node follows a tone on its own."""
+_NOISE_RATE = 0.2
 _LEANING = 0.1
 _FAVOR = 1.25
 """What a firm tone's rank is multiplied by, so that near ties do not flicker."""
@@ -47,7 +50,7 @@ def gridless(problem: Problem) -> Steps:
     search = _Search(problem)
     while True:
         message, fit = search.propose()
-        heard = yield Exchange(message, fit, accepts=search.accepts)
+        heard = yield Exchange(message, fit, accepts=search.accepts, alone=search.alone)
         if search.adopt(heard, message):
             return search.conclude()
 
@@ -71,6 +74,7 @@ class _Search:
         self._steady = False
         """The last frame's tones fit this one as well."""
         self._rumors, self._loudness, self._told = _NONE, _NONE, _NONE
+        self._held = Entries(_NONE, _NONE, _NONE)
 
     def accepts(self, message: Message) -> bool:
         return ballots.is_ballot(message, self._k + _SPARE)
@@ -82,6 +86,7 @@ class _Search:
         candidates = self._choose(fit.candidates(room, self._rumors), room)
         best = float(candidates.scores.max(initial=0))
         held = fit.held(rival=best if best > bar(1, self._odds) else 0.0)
+        self._held = held
         if not self._round and len(self._known):
             self._steady = self._is_steady(fit, held, candidates)
             self._settled = self._steady and not self._scarce  # Which makes the vote final.
@@ -126,6 +131,18 @@ class _Search:
     def conclude(self) -> Fit:
         return self._result(self._fit())
 
+    def alone(self) -> Fit:
+        """The same tones, where this node puts them. One that it hardly sees would wander, so it stays."""
+        bins, scores, weights = self._held
+        seen = scores > _SEEN
+        self._bins = np.where(seen, bins, self._bins).clip(*self._waves.limits)
+        self._variances = np.where(seen, 1 / weights, self._doubts)
+        self._doubts = np.minimum(self._variances, UNSURE**2)
+        fit, before = self.conclude(), self._problem.previous_fit
+        assert before is not None
+        usual = before.usual or before.error**2
+        return fit._replace(usual=usual + _NOISE_RATE * (fit.error**2 - usual))
+
     def _fit(self) -> ToneFit:
         return ToneFit(self._waves, self._y, self._freedom, self._bins, self._doubts)
 
@@ -162,7 +179,10 @@ class _Search:
         before, count = self._problem.previous_fit, len(held.bins)
         assert before is not None
         free = self._freedom - 2 * count
-        jumped = fit.noise * free > (before.error**2 + 1e-5) * math.exp(6 / math.sqrt(free))
+        # After one lucky frame the next would seem loud, and wake a silent network.
+        jumped = fit.noise * free > (max(before.error**2, before.usual) + 1e-5) * math.exp(
+            6 / math.sqrt(free)
+        )
         ran = ((np.abs(held.bins - self._bins) >= 0.9 * REACH) & (held.scores > bar(1, self._odds))).any()
         weakest = held.scores.min() if count == self._k else 0.0
         rival = candidates.scores.max(initial=0) > max(bar(1, self._odds), 2 * weakest)

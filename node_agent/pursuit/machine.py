@@ -170,6 +170,16 @@ class Pursuit:
                 missing.append(sender)
         self._advance(heard, own.indices, tuple(missing))
 
+    def keep_quiet(self) -> None:
+        """In place of publishing a final vote: end without a round, on the node's own measurements."""
+        exchange = self._exchange
+        assert _is_final(self.round, exchange.message)
+        self._conclude(exchange.alone() if exchange.alone else exchange.estimate, Stop.CONVERGED)
+
+    def excuse(self, sender: str) -> None:
+        """It has nothing to say in this frame, and so is not missing."""
+        self.accept(sender, self.round, STOP)
+
     def _note(self, sender: str, message: Message) -> None:
         if self._notes:
             self.said.setdefault(sender, []).append(message)

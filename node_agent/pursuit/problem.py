@@ -34,6 +34,8 @@ class Fit(NamedTuple):
     error: float
     tones: tuple[Tone, ...] = ()
     """From an algorithm that is `off_grid`: the tone that each atom stands for."""
+    usual: float = 0.0
+    """At a silent node, the running mean of the squared error."""
 
     def beats(self, other: "Fit") -> bool:
         """Whether it leaves less, by more than rounding."""

@@ -68,6 +68,8 @@ class Exchange(NamedTuple):
     scope: Scope = Scope.HOOD
     accepts: Callable[[Message], bool] | None = None
     """Which messages belong in this round; None means votes of at most K indices. Others count as missing."""
+    alone: Callable[[], Fit] | None = None
+    """The result of a node that keeps this final vote to itself, if that is not `estimate`."""
 
 
 class Heard(NamedTuple):

@@ -5,7 +5,15 @@ from collections.abc import Callable
 from pathlib import Path
 
 from node_agent.errors import InputError, MalformedError
-from node_agent.protocol.control import CALM_HEARTBEAT_S, HEARTBEAT_S, Chunk, Config, State, encode
+from node_agent.protocol.control import (
+    CALM_HEARTBEAT_S,
+    HEARTBEAT_S,
+    MAX_HEARTBEAT_S,
+    Chunk,
+    Config,
+    State,
+    encode,
+)
 from node_agent.running.clock import FrameClock
 from node_agent.running.runner import Runner
 from node_agent.sensing import Sensing
@@ -57,7 +65,7 @@ class Assignment:
     def heartbeat_s(self) -> float:
         """A status is also a request, so a node that lacks anything keeps asking."""
         if self.config.brief and self.state == "running" and self.runner and self.runner.clock.firm:
-            return CALM_HEARTBEAT_S
+            return MAX_HEARTBEAT_S if self.config.thrifty else CALM_HEARTBEAT_S
         return HEARTBEAT_S
 
     def update(self, config: Config, now: float) -> None:
@@ -65,9 +73,14 @@ class Assignment:
         if self.runner is not None and config.position is not None:
             self.runner.place(config.position, now)
             self.runner.peers.give_up(set(config.left_out) & set(config.network))
+        self.hand_in()  # The run may be over, or the gateway back and waiting.
         self.config = config._replace(position=None, left_out=())
         if encode(self.config) != self._bookmark.config:
             self._save(now)
+
+    def hand_in(self) -> None:
+        if self.runner is not None:
+            self.runner.hand_in()
 
     def add(self, chunk: Chunk, now: float) -> bool:
         """Whether it was the chunk that comes next."""

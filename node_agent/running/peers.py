@@ -110,6 +110,9 @@ class Peers:
     def give_up(self, names: Iterable[str]) -> None:
         self.absent.update(names)
 
+    def forgive(self) -> None:
+        self.absent &= self.muted
+
     def holds(self, frame: int) -> bool:
         return any(envelope.frame == frame for peer in self._peers.values() for envelope, _ in peer.early)
 

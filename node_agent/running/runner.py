@@ -21,6 +21,7 @@ from node_agent.running.open_frame import OpenFrame
 from node_agent.running.patience import Patience
 from node_agent.running.peers import Peers
 from node_agent.running.problems import Problems
+from node_agent.running.thrift import Thrift
 from node_agent.sensing import Sensing
 from node_agent.sensors.base import Reading, Sensor
 
@@ -82,6 +83,10 @@ class Runner:
         self._skipped_at = -math.inf
         self._was_offline = False
         self._last_heard: dict[str, bytes] = {}
+        self._thrift = Thrift(config.period, config.deadline) if config.thrifty else None
+        self._listen_until: float | None = None
+        """While the frame's first vote is held back."""
+        self._cut_off = False
 
     @property
     def finished(self) -> bool:
@@ -102,6 +107,11 @@ class Runner:
             self._count_skipped(clock.next_frame, int(position), now)
             clock.next_frame = max(clock.next_frame, int(position))
         self._was_offline = False
+
+    def hand_in(self) -> None:
+        """Report the results that a thrifty run has gathered."""
+        for result in self._thrift.release() if self._thrift else ():
+            self._outlets.report(result)
 
     def receive(self, sender: str, payload: bytes, now: float) -> None:
         if sender not in self._others or sender in self.peers.muted:
@@ -130,6 +140,8 @@ class Runner:
             self._drop(sender, None, now)
             return
         self._last_heard[sender] = payload
+        if self._thrift and round_ == 0 and (ahead := number - self._last_frame) != 1:
+            self._thrift.hear(envelope.message, astray=abs(ahead) > 1)
         if number > self._last_frame:
             for _ in range(self.peers.keep(sender, envelope, len(payload))):
                 self._drop(sender, Drop.OVERFLOW, now)
@@ -145,10 +157,18 @@ class Runner:
             return math.inf  # Nothing is lost by waiting.
         if self._frame is None and (later := self._begin(now)) is not None:
             return later
-        if not online or self.clock.guessed:  # Nobody else is likely to be at a frame that was guessed.
+        was_cut_off, self._cut_off = self._cut_off, not online or self.clock.guessed
+        if self._cut_off:  # Nobody else is likely to be at a frame that was guessed.
             self.peers.give_up(self._others)
+        elif was_cut_off and self._thrift:  # Silent peers would stay absent until the next roll call.
+            self.peers.forgive()
         frame = self._frame
         assert frame is not None
+        if self._listen_until is not None:
+            if now < self._listen_until:
+                return self._listen_until
+            self._listen_until = None
+            frame.pursuit.keep_quiet()
         while frame.pursuit.outcome is None:
             if (later := self._wait_for(self._awaited(frame), now)) is not None:
                 return later
@@ -173,6 +193,7 @@ class Runner:
             return self.clock.due_at
         self._count_skipped(expected, number, now)
         if number >= (self._config.frames or MAX_FRAME):
+            self.hand_in()
             return math.inf
 
         period, deadline = self._config.period, self._config.deadline
@@ -183,10 +204,16 @@ class Runner:
             reading = replace(reading, flags=(*reading.flags, GUESSED))
         self._frame = OpenFrame(number, reading, self._algorithm, problem, self._place)
         self._last_frame = number
-        self._send(self._frame, now)
+        first, thrift = self._frame.pursuit.outgoing, self._thrift
+        if thrift and first and thrift.may_listen(number, first.message) and not self.clock.guessed:
+            self._listen_until = now + thrift.listen_s
+        else:
+            self._send(self._frame, now)
         self._window_began = (self.clock.end_of(number) if period else now) - self._window_s
         self._outlets.offer(self._config, number, reading, self._window_began, now)
         for sender, envelope in self.peers.begin(number):
+            if thrift and envelope.round == 0:
+                thrift.hear(envelope.message, astray=False)
             self._hand_over(sender, envelope, now)
         return None
 
@@ -209,6 +236,10 @@ class Runner:
         if not deadlines:
             return None
         if late := [name for name, deadline in deadlines.items() if deadline <= now]:
+            if self._frame and self._thrift and not (round_ or self._thrift.is_roll_call(self._last_frame)):
+                for name in late:
+                    self._frame.pursuit.excuse(name)
+                return self._wait_for(names - set(late), now)
             log.info("Frame %d: no word from %s.", self._last_frame, ", ".join(sorted(late)))
             self._outlets.counters["deadlines"] += 1
             self.peers.give_up(late)
@@ -244,6 +275,9 @@ class Runner:
         _, number, round_, message = envelope
         if self._frame is not None and number == self._frame.number:
             drop = self._frame.pursuit.accept(sender, round_, message)
+            if self._listen_until is not None and not message.stopped:
+                self._listen_until, self._stepped = None, perf_counter()
+                self._send(self._frame, now)
         else:
             drop = Drop.STALE
         if drop is not None:
@@ -269,7 +303,8 @@ class Runner:
     def _end(self, frame: OpenFrame, now: float) -> None:
         # A node that catches up skips only now and then: each time that its slack is used up.
         skipping = now - self._skipped_at < _SKIPPING * max(self._config.period, self._config.deadline)
-        self.peers.judge(self._patience.culprits(skipping=skipping))
+        if not self._thrift:  # A late peer proves itself in frames in a row, which a silent one cannot.
+            self.peers.judge(self._patience.culprits(skipping=skipping))
         result = frame.result(self._config, self._boot, self._window_began)
         self._frame, result = None, self._problems.finish(result, frame.reading, frame.pursuit.fit)
         self._problems.review(self._algorithm, frame.pursuit.said, self._place.name)
@@ -280,4 +315,7 @@ class Runner:
         if frame.pursuit.misfits:
             counters[Drop.MALFORMED.value] += frame.pursuit.misfits
         if not self.clock.again:
-            self._outlets.report(result)
+            for each in self._thrift.gather(result) if self._thrift else (result,):
+                self._outlets.report(each)
+        if self.finished:
+            self.hand_in()
