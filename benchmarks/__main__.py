@@ -8,7 +8,7 @@ import sys
 for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ[variable] = "1"
 
-from benchmarks import agents, alarms, brokers, compute, intake, links, radio, tones, tracks  # noqa: E402
+from benchmarks import agents, alarms, brokers, compute, intake, liars, links, radio, tones, tracks  # noqa: E402
 from benchmarks.figures import report  # noqa: E402
 
 BENCHMARKS = {
@@ -34,6 +34,7 @@ BENCHMARKS = {
         tones.tone_recordings,
         tones.tone_round,
         tracks.tracks,
+        liars.liars,
         alarms.false_alarms,
     )
 }
