@@ -1,8 +1,9 @@
 """What every fault must leave true, judged in frames and by what the nodes and the gateway have logged."""
 
 import re
+import sqlite3
 from collections import defaultdict
-from contextlib import suppress
+from contextlib import closing, suppress
 
 from node_agent.protocol.results import decode_result
 from node_agent.storage.files import unseal
@@ -35,6 +36,13 @@ def made(node):
     return [int(frame) for frame, _ in _RESULT.findall(node.output)]
 
 
+def latest(node):
+    """The (run, frame) of the last of those."""
+    output = node.output
+    frame, run = _RESULT.match(output, output.rindex("Result ", 0, output.rindex("\n"))).groups()
+    return run, int(frame)
+
+
 def wait_made(node, count):
     """For that many more results. Returns the last one's frame."""
     goal = len(made(node)) + count
@@ -50,10 +58,28 @@ def spooled(node):
     return {decode_result(record)[:2] for record in records}
 
 
-def logged(net, name):
-    """The (run, frame) of each of a node's results in the log."""
-    rows = net.query("SELECT token, frame FROM results JOIN runs ON run = id WHERE node = ?", name)
-    return [(row["token"], row["frame"]) for row in rows]
+def rows_of(log, sql, *values):
+    """From a log that is no longer the gateway's."""
+    with closing(sqlite3.connect(f"{log.as_uri()}?mode=ro", uri=True)) as db:
+        return db.execute(sql, values).fetchall()
+
+
+def logged(net, name, archives=()):
+    """The (run, frame) of a node's results, in the gateway's log and in those that were put away.
+
+    A log begins with the last frames of the one before it, and gets what was not yet acknowledged. So a
+    result may be in two, if it says the same.
+    """
+    sql = (
+        "SELECT token, frame, stop, rounds, support AS text FROM results JOIN runs ON run = id WHERE node = ?"
+    )
+    live = [tuple(row.values()) for row in net.query(sql, name)]
+    kept = {}
+    for rows in (live, *(rows_of(log, sql, name) for log in archives)):
+        assert len({row[:2] for row in rows}) == len(rows), f"a log holds a result of {name} twice"
+        for row in rows:
+            assert kept.setdefault(row[:2], row) == row, f"two logs differ on {name} in {row[:2]}"
+    return list(kept)
 
 
 def first_result(net, name, after, condition=lambda result: True):
@@ -111,15 +137,17 @@ def assert_recovers(net, back):
     wait_for(lambda: net.wait_whole(whole[0] - 1)["frame"] == whole[0], "the frame's row to say so")
 
 
-def assert_nothing_lost(net, on_cards=None, destroyed=None):
-    """Each result that a node has made so far reaches the log, once.
+def assert_nothing_lost(net, on_cards=None, destroyed=None, archives=()):
+    """Each result that a node has made so far reaches the log, or one of the `archives`, once.
 
     A kill may take the last ones, which were only in memory, unless they were seen `on_cards`. `destroyed`
     are those that the test has wiped out. Both give (run, frame) by node.
     """
     for name in net.nodes:
-        _assert_delivered(net, name, (on_cards or {}).get(name, set()), (destroyed or {}).get(name, set()))
+        on_card, wiped = (on_cards or {}).get(name, set()), (destroyed or {}).get(name, set())
+        _assert_delivered(net, name, on_card, wiped, archives)
     assert not net.query("SELECT node FROM strays")
+    assert not any(rows_of(log, "SELECT node FROM strays") for log in archives)
 
 
 def lives(node):
@@ -134,16 +162,17 @@ def lives(node):
     ]
 
 
-def _assert_delivered(net, name, on_card, destroyed):
+def _assert_delivered(net, name, on_card, destroyed, archives):
     history = lives(net.nodes[name])
     every = [result for results, _ in history for result in results]
     assert every, f"{name} has made no result"
     assert len(set(every)) == len(every), f"{name} has used a frame's number twice"
 
     owed = on_card | {result for results, killed in history if not killed for result in results}
-    wait_for(lambda: owed - destroyed <= set(logged(net, name)), f"every result of {name}", seconds=90)
-    stored = logged(net, name)
-    assert len(set(stored)) == len(stored)
+    wait_for(
+        lambda: owed - destroyed <= set(logged(net, name, archives)), f"every result of {name}", seconds=90
+    )
+    stored = logged(net, name, archives)
     assert set(stored) <= {result for results, _ in lives(net.nodes[name]) for result in results}
     accounted = set(stored) | destroyed
     for results, _ in history:
