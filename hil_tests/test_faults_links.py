@@ -46,7 +46,8 @@ def test_packet_loss_and_a_partition(fleet):
     # TCP resends when it sees fit. A link carries again once a new result has come through it.
     for name in net.nodes:
         first_result(net, name, healed)
-    assert_recovers(net, net.last_frame() + 1)
+    # Neighbors that the loss made late must first be prompt for some frames.
+    assert_recovers(net, net.wait_whole(net.last_frame())["frame"])
 
     far = ["n2", "n3"]
     parted = net.last_frame()

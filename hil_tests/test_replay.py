@@ -52,7 +52,7 @@ def test_export_while_the_gateway_runs(fleet, cli, tmp_path):
     assert len(frames) >= seen
     assert frames == [frame["frame"] for frame in later[: len(frames)]]
     assert np.isfinite(found).any(axis=(1, 2)).all()
-    assert np.nanmax(abs(found / [*amplitudes.values()] - 1)) < 1e-6
+    assert np.nanmax(abs(found / [*amplitudes.values()] - 1)) < 1e-3  # Condensed batches round them.
     assert cli("runs", made.path, "--json").lines[0]["ended_utc"] is None
 
 
