@@ -13,7 +13,7 @@ from gateway.deploy.assets import copy_agent
 from gateway.deploy.debs import fetch_debs
 from gateway.deploy.releases import LIBRARIES
 from hil_tests.networks import EASY, PAPER
-from hil_tests.test_network import in_memory
+from tests.support.pump import solved
 from tests.support.tools import require, wait_for
 
 pytestmark = [pytest.mark.local, pytest.mark.timeout(1800)]
@@ -94,6 +94,6 @@ def test_arm_and_native_agents_reach_the_same_supports_over_tls(fleet, pythons, 
     assert [(frame["nodes"], frame["agreement"]) for frame in net.frames()] == [(4, 1.0)] * FRAMES
     assert {(row["frame"], row["node"]): (row["support"], row["rounds"]) for row in net.results()} == {
         (frame.number, name): (list(result.support), result.rounds)
-        for frame in in_memory(net.network, FRAMES)
+        for frame in solved(net.network, FRAMES)
         for name, result in frame.results.items()
     }

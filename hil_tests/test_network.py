@@ -2,23 +2,8 @@
 
 import pytest
 
-from gateway.lab.simulation import Simulation
-from gateway.network.run import describe_run
 from hil_tests.networks import PAPER
-from node_agent.sensors import open_sensor
-
-
-def in_memory(network, frames):
-    """The same network and the same sensors, with no broker."""
-    sensings = {name: network.sensing(name) for name in network.names}
-    sensors = {name: open_sensor(network.sensors[name], name, network.folder, "sensor") for name in sensings}
-    for name, sensor in sensors.items():
-        sensor.prepare(sensings[name], network.rate)
-    simulation = Simulation(describe_run(network), sensings)
-    return [
-        simulation.frame(number, {name: sensor.read(number, 0.0) for name, sensor in sensors.items()})
-        for number in range(frames)
-    ]
+from tests.support.pump import solved
 
 
 def test_agents_find_the_tones_and_every_round_is_logged(fleet):
@@ -49,7 +34,7 @@ def test_gridless_gives_the_same_tones_over_mqtt_as_in_memory(fleet, adaptive):
     logged = net.query("SELECT tones, rounds, bytes FROM results ORDER BY frame, node")
     assert [(row["tones"], row["rounds"], row["bytes"]) for row in logged] == [
         (list(map(list, result.tones)), result.rounds, result.bytes_sent)
-        for frame in in_memory(net.network, 6)
+        for frame in solved(net.network, 6)
         for result in frame.results.values()
     ]
 
@@ -81,6 +66,6 @@ def test_mqtt_equals_memory(fleet, pursuit):
     fields = ("frame", "node", "support", "rounds", "bytes", "stop")
     assert [[result[field] for field in fields] for result in net.results()] == [
         [frame.number, name, list(result.support), result.rounds, result.bytes_sent, result.stop]
-        for frame in in_memory(net.network, 12)
+        for frame in solved(net.network, 12)
         for name, result in frame.results.items()
     ]

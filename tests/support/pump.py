@@ -27,6 +27,7 @@ def pump(*alarms, **sections):
 
 
 def solved(network, count):
+    """The same network and the same sensors, with no broker."""
     sensings = {name: network.sensing(name) for name in network.names}
     sensors = {name: open_sensor(network.sensors[name], name, network.folder, "sensor") for name in sensings}
     for name, sensor in sensors.items():
